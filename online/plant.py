@@ -1,0 +1,88 @@
+"""The plant x⁺ = A x + B u + E d + G w + c and the regions in which its signals lie."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """{z : lower ≤ z ≤ upper, H z ≤ h}, with a name for each coordinate. Bounds may be infinite.
+
+    `extent`, of shape (2, size), is the smallest box around the region. It is carried along
+    because finding it takes linear programs, which the target machine does not solve.
+    """
+
+    names: tuple[str, ...]
+    lower: Array
+    upper: Array
+    H: Array
+    h: Array
+    extent: Array
+
+    @classmethod
+    def box(cls, names: tuple[str, ...], lower: ArrayLike, upper: ArrayLike) -> "Region":
+        """A region with no general rows."""
+        extent = np.array([lower, upper], dtype=float).reshape(2, len(names))
+        return cls(names, extent[0], extent[1], np.zeros((0, len(names))), np.zeros(0), extent)
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def rows(self) -> tuple[Array, Array]:
+        """The region as F z ≤ f: finite upper bounds, then finite lower bounds, then H and h."""
+        identity = np.eye(self.size)
+        F = np.vstack([identity, -identity, self.H])
+        f = np.concatenate([self.upper, -self.lower, self.h])
+        return F[np.isfinite(f)], f[np.isfinite(f)]
+
+    def contains(self, z: Array) -> bool:
+        """Whether z lies in the region, with no tolerance."""
+        inside = (self.lower <= z).all() and (z <= self.upper).all()
+        return bool(inside and (self.H @ z <= self.h).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """A discrete-time linear plant. d is known before u is chosen; w is not.
+
+    Only the first `measured` states are measured. The others, if any, are the memory of a lagged
+    model: they have no bounds, G does not reach them, and the model itself updates them. Their own
+    block of A is nilpotent.
+    """
+
+    A: Array
+    B: Array
+    E: Array  # no columns without known signals
+    G: Array
+    c: Array
+    states: Region  # X
+    inputs: Region  # U
+    known: Region  # D
+    disturbance: Region  # W, bounded
+    hard: Region  # the box of states that is never left, unbounded by default
+    measured: int
+    sample_time: float | None = None  # seconds
+
+    def predict(self, x: Array, u: Array, d: Array) -> Array:
+        """The next state without the disturbance."""
+        return self.A @ x + self.B @ u + self.E @ d + self.c
+
+    def at_rest(self, y: Array, d: Array) -> Array:
+        """The whole state for a measurement y with no past: as if y and d had always held."""
+        m, n = self.measured, self.states.size
+        if m == n:
+            return y
+        settle = np.linalg.inv(np.eye(n - m) - self.A[m:, m:])
+        free = self.A[:, :m] @ y + self.E @ d + self.c
+        through_memory = self.A[:m, m:] @ settle
+        gain = self.B[:m] + through_memory @ self.B[m:]
+        u = np.linalg.lstsq(gain, y - free[:m] - through_memory @ free[m:])[0]
+        u = np.clip(u, *self.inputs.extent)
+        return np.concatenate([y, settle @ (free[m:] + self.B[m:] @ u)])

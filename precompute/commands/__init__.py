@@ -1,0 +1,1 @@
+"""The `dadmpc` commands, one to a module. Only these print and exit."""

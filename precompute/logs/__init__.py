@@ -1,0 +1,1 @@
+"""Measured logs, as people save them."""

@@ -1,0 +1,1 @@
+"""Polytopes, invariant sets and their certificates."""

@@ -1,0 +1,1 @@
+"""Closed-loop studies: simulation, baselines, tuning and the report."""
