@@ -1,0 +1,133 @@
+"""Running a controller against its own plant model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, repeat
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from online.design import Design
+from online.errors import DadMpcError
+from online.plant import Array
+from online.scales import state_scale
+from precompute.progress import Progress, silent
+from precompute.study.scenario import Scenario, windows
+
+if TYPE_CHECKING:
+    from online import Controller
+
+_BATCH = 100  # steps between two reports of progress
+_DIVERGED = 1e12  # in units of the state's scale: rounding there is no longer small beside W
+_RECORD = np.dtype(
+    [("violated", bool), ("violation_rate", float), ("alpha_t", float), ("r", int), ("status", object)]
+)
+
+
+class DivergedError(DadMpcError):
+    """The simulated state grew without bound."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A closed loop of T steps. Row t of each array belongs to time t."""
+
+    x: Array  # (T + 1, n_x): the whole state
+    u: Array  # (T, n_u)
+    violated: NDArray[np.bool_]  # (T + 1,): v_t, with v_0 false since x_0 is not counted
+    violation_rate: Array  # (T + 1,): V_t
+    alpha_t: Array  # (T + 1,)
+    r: NDArray[np.int64]  # (T + 1,)
+    status: NDArray[np.object_]  # (T,): how each input was found
+    cost: float  # the stage costs of x_0 … x_{T−1}, summed
+    guaranteed: bool  # whether the conditions of the guarantee held throughout
+
+    @property
+    def final_rate(self) -> float:
+        """V_T: the share of x_1 … x_T that broke their bounds."""
+        return float(self.violation_rate[-1])
+
+    @property
+    def max_rate(self) -> float:
+        """The largest V_t."""
+        return float(self.violation_rate.max())
+
+
+def closed_loop(controller: Controller, scenario: Scenario, progress: Progress = silent) -> Run:
+    """Run a fresh controller through a scenario. It is also shown x_T, so that it counts that state."""
+    design, T = controller.design, scenario.steps
+    plant, n, m = design.plant, design.plant.states.size, design.plant.measured
+    dynamics = np.hstack([plant.A, plant.B])
+    drive = np.vstack([scenario.known @ plant.E.T + plant.c + scenario.disturbances, np.zeros(n)])
+    signals = np.zeros((T + 1, dynamics.shape[1]))
+    record = np.empty(T + 1, _RECORD)
+    timeline = zip(signals, drive, _told(scenario), _schedules(design, scenario), strict=False)
+    x, far = scenario.start, np.abs(scenario.start) + _DIVERGED * state_scale(plant)
+    for first in range(0, T + 1, _BATCH):
+        progress("Simulating", first, T)
+        batch = []
+        try:
+            for row, push, known, schedules in islice(timeline, _BATCH):
+                step = controller.step(x[:m], known, **schedules)
+                row[:n] = x
+                row[n:] = step.u
+                x = dynamics.dot(row) + push
+                batch.append((step.violated, step.violation_rate, step.alpha_t, step.r, step.status))
+        finally:
+            if not (np.abs(x) <= far).all():
+                raise DivergedError(
+                    f"The state grew without bound within {first + len(batch)} steps: the inputs cannot "
+                    "bring it back. Start nearer to the bounds, or check that the disturbances stay in W."
+                )
+        record[first : first + _BATCH] = batch
+    progress("Simulating", T, T)
+    states, inputs = signals[:, :n], signals[:T, n:]
+    return Run(
+        x=states,
+        u=inputs,
+        violated=record["violated"],
+        violation_rate=record["violation_rate"],
+        alpha_t=record["alpha_t"],
+        r=record["r"],
+        status=record["status"][:T],
+        cost=total_cost(design, scenario, states[:T], inputs),
+        guaranteed=bool(step.guaranteed),
+    )
+
+
+def total_cost(design: Design, scenario: Scenario, x: Array, u: Array) -> float:
+    """Σ (x − reference)ᵀ Q (x − reference) + uᵀ R u + priceᵀ u over the rows, with the scheduled values."""
+    cost, m = design.cost, design.plant.measured
+    error = x - cost.reference
+    error[:, :m] = x[:, :m] - in_force(scenario.reference, cost.reference[:m], len(x))
+    price = in_force(scenario.price, cost.price, len(u))
+    return float((error @ cost.Q * error).sum() + ((u @ cost.R + price) * u).sum())
+
+
+def in_force(schedule: Array | None, default: Array, count: int) -> Array:
+    """The value at each of `count` times: the schedule's, or the default where there is none."""
+    return windows(default[None] if schedule is None else schedule, count, 1)[:, 0]
+
+
+def _told(scenario: Scenario) -> Iterator[Array | None]:
+    """What the controller is told of the known signals at times 0 … T."""
+    if not scenario.known.shape[1]:
+        return repeat(None)
+    told = scenario.known if scenario.forecast is None else scenario.forecast
+    return chain(told, told[-1:])
+
+
+def _schedules(design: Design, scenario: Scenario) -> Iterator[dict[str, Any]]:
+    """The schedules over the horizon at times 0 … T, as keywords of `Controller.step`."""
+    N = design.settings.horizon
+    views = {
+        key: windows(rows, scenario.steps + 1, length)
+        for key, length in [("reference", N + 1), ("price", N), ("lower", N + 1), ("upper", N + 1)]
+        if (rows := getattr(scenario, key)) is not None
+    }
+    if not views:
+        return repeat({})
+    return (dict(zip(views, rows, strict=True)) for rows in zip(*views.values(), strict=True))
