@@ -1,0 +1,185 @@
+"""The certificate of implicit sets. It shares no code with their construction and calls no optimiser.
+
+Write S = [H J] and ζ = (x, ξ), so that T_k is the shadow of P_k = {ζ : S ζ ≤ h_k}. The witness holds
+
+    law             (u, ξ⁺) = law · (ζ, d, 1): an input and a next plan for each ζ and d
+    plan_from_w     M, and
+    w_centre        w̄: once w has acted, the plan is ξ⁺ + M (w − w̄)
+    multipliers     Λ ≥ 0 as rows (i, j, Λ_ij): claim i follows from row j of S with that weight
+    w_multipliers   for each row of S, weights ≥ 0 on the general rows of W
+    d_multipliers   for each claim, weights ≥ 0 on the general rows of D
+
+The claims are the rows of S at the next step, and then the rows of U. Each is bounded by Farkas' lemma:
+a·ζ ≤ Λ h + |a − Λ S|·|ζ|. This holds for any Λ ≥ 0, so a wrong witness can only fail. Each inequality
+must hold with a bound on the rounding errors of this check to spare.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from online.design import Sets
+from online.plant import Array, Plant, Region
+from precompute.errors import CertificateError
+
+
+def certify_implicit(plant: Plant, sets: Sets) -> None:
+    """Raise CertificateError unless the stored numbers prove all that `Sets` and `Target` promise."""
+    _check_layout(plant, sets)
+    _check_inside(sets, 0, plant.states, "the state limits")
+    _check_inside(sets, sets.count, plant.hard, "the hard limits")
+    for k in range(sets.count):
+        _require(sets.targets[k].h <= sets.targets[k + 1].h, f"T_{k} is not inside T_{k + 1}")
+    _check_reach(plant, sets)
+    _check_steps(plant, sets)
+
+
+def _require(holds: Array | np.bool_ | bool, fault: str) -> None:
+    if not np.all(holds):
+        raise CertificateError(
+            f"The implicit sets fail their certificate: {fault}. Do not use them; build them again with "
+            "`dadmpc sets`."
+        )
+
+
+def _check_layout(plant: Plant, sets: Sets) -> None:
+    """Every array has its shape and is finite, and the sets share rows that come in opposite pairs."""
+    _require(sets.count >= 1, "there is no T_1")
+    H, J = sets.targets[0].H, sets.targets[0].J
+    n, n_u, n_d, n_w = plant.states.size, plant.inputs.size, plant.known.size, plant.disturbance.size
+    _require(J.ndim == 2 and H.shape == (len(J), n) and len(J) > 0, "H and J do not fit the plant")
+    (rows, n_plan), claims = J.shape, len(J) + len(plant.inputs.rows[1])
+    S = np.hstack([H, J])
+    _require(np.isfinite(S), "H or J is not finite")
+    _require(np.array_equal(S[: rows // 2], -S[rows // 2 :]), "the rows are not in opposite pairs")
+    for k, target in enumerate(sets.targets):
+        _require(np.array_equal(target.H, H) and np.array_equal(target.J, J), f"T_{k} has rows of its own")
+        for vector in (target.h, target.reach, target.room):
+            _require(vector.shape == (rows,) and np.isfinite(vector).all(), f"T_{k} is malformed")
+        _require(target.room > 0, f"T_{k} has a row with no room")
+    shapes = {
+        "law": (n_u + n_plan, n + n_plan + n_d + 1),
+        "plan_from_w": (n_plan, n_w),
+        "w_centre": (n_w,),
+        "multipliers": (np.size(sets.witness.get("multipliers", ())) // 3, 3),
+        "w_multipliers": (rows, len(plant.disturbance.h)),
+        "d_multipliers": (claims, len(plant.known.h)),
+    }
+    for name, shape in shapes.items():
+        array = sets.witness.get(name)
+        sound = array is not None and array.shape == shape and np.isfinite(array).all()
+        _require(sound, f"the witness `{name}` is missing or malformed")
+        if name.endswith("multipliers"):
+            _require(sets.witness[name] >= 0, f"the witness `{name}` has a negative entry")
+    _require(sets.witness["multipliers"][:, :2] < [claims, rows], "a multiplier belongs to no row")
+
+
+def _check_inside(sets: Sets, k: int, region: Region, name: str) -> None:
+    """Each row of the region is, bit for bit, a row of T_k that leaves out ξ and is no wider."""
+    target = sets.targets[k]
+    plain = ~target.J.any(axis=1)
+    for row, bound in zip(*region.rows, strict=True):
+        same = (target.H[plain] == row).all(axis=1)
+        _require((target.h[plain][same] <= bound).any(), f"T_{k} is not inside {name}")
+
+
+def _check_reach(plant: Plant, sets: Sets) -> None:
+    """`reach` is at least H G w + J M (w − w̄) for every w in W."""
+    H, J = sets.targets[0].H, sets.targets[0].J
+    M, centre = sets.witness["plan_from_w"], sets.witness["w_centre"]
+    most, size = _support(plant.disturbance, H @ plant.G + J @ M, sets.witness["w_multipliers"])
+    w_size = _size(plant.disturbance)
+    size += np.abs(H) @ np.abs(plant.G) @ w_size + np.abs(J) @ np.abs(M) @ (w_size + np.abs(centre))
+    for k, target in enumerate(sets.targets):
+        needed = most - J @ M @ centre + _rounding(plant, sets) * size
+        _require(needed <= target.reach, f"a disturbance can push the state out of T_{k}")
+
+
+def _check_steps(plant: Plant, sets: Sets) -> None:
+    """For every ζ in P_k and d in D, the law's u is in U and meets T_{k−1}'s rows with room to spare."""
+    H, J = sets.targets[0].H, sets.targets[0].J
+    S, law, U = np.hstack([H, J]), sets.witness["law"], plant.inputs
+    (rows, width), n, (F, f) = S.shape, plant.states.size, U.rows
+
+    # An input with equal bounds has no room for rounding, so the law must give it exactly.
+    pinned = U.lower == U.upper
+    exact = not law[: U.size][pinned, :-1].any() and np.array_equal(
+        law[: U.size][pinned, -1], U.lower[pinned]
+    )
+    _require(exact, "the law moves an input that is fixed")
+    settled = np.concatenate([pinned, pinned, np.zeros(len(U.h), bool)])
+    settled = settled[np.isfinite(np.concatenate([U.upper, U.lower, U.h]))]
+
+    # Matrices over (ζ, d, 1): the claims, and the sum of the sizes of the terms in each entry.
+    idle = np.column_stack([plant.A, np.zeros((n, width - n)), plant.E, plant.c])
+    claims = _claims(S, F, idle, plant.B, law)
+    terms = _claims(*map(np.abs, (S, F, idle, plant.B, law)))
+
+    i, j, weight = sets.witness["multipliers"].T
+    weights = sparse.csr_array((weight, (i.astype(int), j.astype(int))), shape=(len(claims), rows))
+    extent = _extent(S, sets.targets[-1].h)
+    of_d, size = _support(plant.known, claims[:, width:-1], sets.witness["d_multipliers"])
+    beyond = np.abs(claims[:, :width] - weights @ S) @ extent + of_d + claims[:, -1]
+    size += terms @ np.concatenate([extent, _size(plant.known), [1.0]]) + weights @ (np.abs(S) @ extent)
+    for k in range(1, sets.count + 1):
+        h, lower = sets.targets[k].h, sets.targets[k - 1]
+        allowed = np.concatenate([lower.h - lower.reach - lower.room, f])
+        sizes = np.concatenate([np.abs(lower.h) + np.abs(lower.reach) + lower.room, np.abs(f)])
+        error = _rounding(plant, sets) * (size + weights @ np.abs(h) + sizes)
+        holds = weights @ h + beyond + error <= allowed
+        _require(holds[:rows], f"from T_{k}, no input is shown to reach T_{k - 1}")
+        _require(holds[rows:] | settled, f"from T_{k}, the input that reaches T_{k - 1} may leave its limits")
+
+
+def _claims(S: Array, F: Array, idle: Array, B: Array, law: Array) -> Array:
+    """S (z, ξ⁺) and F u, where z = idle · (ζ, d, 1) + B u."""
+    u, plan = np.split(law, [B.shape[1]])
+    return np.vstack([S @ np.vstack([idle + B @ u, plan]), F @ u])
+
+
+def _extent(S: Array, h: Array) -> Array:
+    """A bound on |ζ| over S ζ ≤ h, whose rows are in opposite pairs.
+
+    For any Y, ζ = Y (S ζ) + (I − Y S) ζ. With Y near a left inverse of S the last term is small.
+    """
+    upper, lower = np.split(h, 2)
+    half = (upper + lower) / 2
+    _require(half > 0, "the largest set is empty or flat")
+    C, middle = S[: len(half)] / half[:, None], (upper - lower) / 2 / half
+    length = np.linalg.norm(C, axis=0)
+    _require(length > 0, "the largest set is not bounded")
+    Y = np.linalg.pinv(C / length)
+    defect = np.abs(np.eye(len(Y)) - Y @ (C / length)).sum(axis=1).max()
+    _require(defect < 0.25, "the largest set is not bounded")
+    bound = np.abs(Y @ middle) + np.abs(Y).sum(axis=1)
+    return 2 * (bound + defect * bound.max()) / length  # 4/3 would do; the rest covers rounding
+
+
+def _box(region: Region) -> Array:
+    """A box around a bounded region. An extent that a solver found is trusted only to its own width."""
+    low, high = region.extent
+    _require(np.isfinite(region.extent), "the disturbance or a known signal is not bounded")
+    return np.where(
+        np.isfinite([region.lower, region.upper]),
+        [region.lower, region.upper],
+        [2 * low - high, 2 * high - low],
+    )
+
+
+def _size(region: Region) -> Array:
+    return np.abs(_box(region)).max(axis=0)
+
+
+def _support(region: Region, directions: Array, weights: Array) -> tuple[Array, Array]:
+    """An upper bound on each direction over the region, and the size of the terms summed for it."""
+    low, high = _box(region)
+    rest = directions - weights @ region.H
+    bound = weights @ region.h + np.maximum(rest * low, rest * high).sum(axis=1)
+    return bound, weights @ (np.abs(region.h) + np.abs(region.H) @ _size(region))
+
+
+def _rounding(plant: Plant, sets: Sets) -> float:
+    """The relative error of any sum here: a rounding for each term along its longest chain of products."""
+    law, claims = sets.witness["law"], sets.witness["multipliers"][:, 0].astype(int)
+    W, D = plant.disturbance, plant.known
+    terms = sum(law.shape) + law.shape[1] + np.bincount(claims).max(initial=0) + W.size + len(W.h) + len(D.h)
+    return float((terms + 10) * np.finfo(float).eps / 2)
