@@ -1,0 +1,103 @@
+"""Algorithm 2: from a log of the plant to the table of residuals that sizes W(δ)."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from online.design import Calibration
+from online.estimator import explained
+from online.plant import Array, Plant, Region
+from online.scales import middle, radius, state_scale
+
+if TYPE_CHECKING:
+    from precompute.logs import Log
+
+# Residuals count as biased when their mean is both certain and large enough to matter.
+_STANDARD_ERRORS = 4.0  # chance alone passes this about once in 16,000 long logs
+_SHARE_OF_SPREAD = 0.25  # a smaller offset widens a box about 0 by under 3%, if they are normal
+FEWEST_TRANSITIONS = 10  # fewer say too little about their spread to judge a bias or to size W
+
+
+class Transitions(NamedTuple):
+    """The steps of a log that are complete, one to a row, in the order of time."""
+
+    errors: Array  # (n, n_x): x⁺ − (A x + B u + E d + c), which is 0 in the memory of a lagged model
+    known: Array  # (n, n_d)
+    x: Array  # (n, n_x): the whole state
+    u: Array  # (n, n_u)
+
+
+def log_columns(plant: Plant) -> tuple[str, ...]:
+    """The columns that a log of this plant needs: the measured states, the inputs, the known signals."""
+    return plant.states.names[: plant.measured] + plant.inputs.names + plant.known.names
+
+
+def prediction_errors(plant: Plant, log: "Log") -> Transitions:
+    """The model's one-step errors on a log that holds `log_columns(plant)`.
+
+    The memory of a lagged model is rebuilt from the rows before. Its block of A is nilpotent, so
+    running the model's own update `depth` times from any start gives it exactly. A transition whose
+    history touches a gap is left out.
+    """
+    m = plant.measured
+    y, u, d = np.split(log.values, [m, m + plant.inputs.size], axis=1)
+    x = np.pad(y, ((0, 0), (0, plant.states.size - m)))
+    drive = u @ plant.B.T + d @ plant.E.T + plant.c
+    whole = log.follows
+    for _ in range(_depth(plant)):
+        x[1:, m:] = np.nan_to_num(x[:-1] @ plant.A[m:].T + drive[:-1, m:])
+        whole = log.follows & np.concatenate([[False], whole])[:-1]
+    now = np.flatnonzero(whole)
+    errors = np.zeros((len(now), plant.states.size))
+    errors[:, :m] = y[now + 1] - x[now] @ plant.A[:m].T - drive[now, :m]
+    return Transitions(errors, d[now], x[now], u[now])
+
+
+def _depth(plant: Plant) -> int:
+    """How many steps back the model remembers: the index of its nilpotent block."""
+    block = plant.A[plant.measured :, plant.measured :]
+    return sum(bool(np.linalg.matrix_power(block, k).any()) for k in range(len(block)))
+
+
+def residuals_of(plant: Plant, errors: Array) -> Array:
+    """For each error, the w that brings G w closest to it, with each state in its natural unit.
+
+    Where several w do, it is the one nearest the middle of W, with each component in W's radius.
+    """
+    per_state = 1 / state_scale(plant)
+    G = plant.G * per_state[:, None]
+    effect = np.linalg.norm(G, axis=0)
+    unit = radius(plant.disturbance)
+    if np.linalg.matrix_rank(G / np.where(effect > 0, effect, 1.0)) == len(unit) or not unit.any():
+        unit = 1 / np.where(effect > 0, effect, 1.0)  # this only conditions the solve
+    centre = middle(plant.disturbance)
+    return centre + ((errors - plant.G @ centre) * per_state) @ np.linalg.pinv(G * unit).T * unit
+
+
+def calibrate(plant: Plant, residuals: Array, known: Array, errors: Array | None = None) -> Calibration:
+    """The calibration for residuals w (n, n_w), seen with the known signals (n, n_d).
+
+    `errors` are the prediction errors that they came from, of which G may explain only a part.
+    """
+    centre = _centre(residuals, plant.disturbance)
+    inside = explained(plant, residuals @ plant.G.T if errors is None else errors)
+    quantiles = np.sort(np.abs(residuals - centre), axis=0)
+    return Calibration(centre, quantiles, residuals, known, int(np.count_nonzero(~inside)))
+
+
+def with_disturbance_from(plant: Plant, residuals: Array, multiple: float) -> Plant:
+    """The plant with W = centre ± multiple · max |residual − centre|, component by component."""
+    centre = _centre(residuals, plant.disturbance)
+    reach = multiple * np.abs(residuals - centre).max(axis=0)
+    return replace(plant, disturbance=Region.box(plant.disturbance.names, centre - reach, centre + reach))
+
+
+def _centre(residuals: Array, W: Region) -> Array:
+    """0, as in the paper, unless W does not hold it or the bias is clear. Then the median, kept in W."""
+    lower, upper = W.extent
+    moved = (lower > 0) | (upper < 0)
+    if (n := len(residuals)) >= FEWEST_TRANSITIONS:
+        clear = max(_STANDARD_ERRORS / np.sqrt(n), _SHARE_OF_SPREAD) * residuals.std(axis=0, ddof=1)
+        moved |= np.abs(residuals.mean(axis=0)) > clear
+    return np.where(moved, np.clip(np.median(residuals, axis=0), lower, upper), 0.0)

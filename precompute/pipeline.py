@@ -1,0 +1,127 @@
+"""From a problem to a design: calibrate on the log, then build and certify the sets."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from online.design import Calibration, Design
+from online.errors import DadMpcError
+from online.files import PathLike
+from online.plant import Plant
+from precompute.calibration import (
+    FEWEST_TRANSITIONS,
+    Transitions,
+    calibrate,
+    log_columns,
+    prediction_errors,
+    residuals_of,
+    with_disturbance_from,
+)
+from precompute.errors import LogError, ProblemError
+from precompute.feedback import design_feedback
+from precompute.problem import Problem, read_problem
+from precompute.problem.arrays import problem_from
+from precompute.progress import Progress, silent
+from precompute.sets.choice import certified_sets
+
+logger = logging.getLogger(__name__)
+
+
+def build(problem: PathLike | Mapping[str, Any], *, model: Any = None, log: PathLike | None = None) -> Design:
+    """The certified design for a problem, ready for `online.Controller` or `precompute.save`.
+
+    `problem` is the path of a problem file, or a dict of the same tables, which may hold NumPy
+    arrays. `model`, a state-space object of python-control or SciPy, supplies A, B and the time
+    base. `log` is a log to calibrate on, in place of the problem's own.
+    """
+    if model is None and not isinstance(problem, Mapping):
+        return make_design(read_problem(problem), log)
+    return make_design(problem_from(problem, model), log)
+
+
+def make_design(problem: Problem, log: PathLike | None = None, progress: Progress = silent) -> Design:
+    """The design for a checked problem. The same problem and log always give the same design."""
+    plant, calibration = _calibrated(problem, problem.log if log is None else Path(log), progress)
+    try:
+        sets = (
+            None
+            if problem.method == "none"
+            else certified_sets(plant, problem.count, problem.method, progress)
+        )
+        feedback = design_feedback(plant)
+    except DadMpcError as error:
+        error.args = (f"{problem.source}: {error}",)
+        raise
+    return Design(
+        problem.name, plant, problem.cost, problem.settings, sets, calibration, feedback, problem.text
+    )
+
+
+def _calibrated(problem: Problem, log: Path | None, progress: Progress) -> tuple[Plant, Calibration | None]:
+    """The plant, with its W where that comes from the log, and the calibration."""
+    plant = problem.plant
+    if log is None:
+        if problem.from_log is not None:
+            raise ProblemError(
+                f"{problem.source}: [disturbance] from_log needs a log. "
+                "Name one as log under [calibration], or with --log."
+            )
+        return plant, None
+    progress("Reading the log", 0, None)
+    transitions = _transitions(problem, log)
+    residuals = residuals_of(plant, transitions.errors)
+    if problem.from_log is not None:
+        plant = with_disturbance_from(plant, residuals, problem.from_log)
+    calibration = calibrate(plant, residuals, transitions.known, transitions.errors)
+    _warn_if_uncovered(plant, calibration, log)
+    return plant, calibration
+
+
+def _transitions(problem: Problem, path: Path) -> Transitions:
+    from precompute.logs import LogOptions, read_log
+
+    plant, own = problem.plant, problem.log
+    log = read_log(
+        path,
+        log_columns(plant),
+        sample_time=plant.sample_time,
+        resample=problem.resample,
+        held=plant.inputs.names + plant.known.names,
+        rows=problem.rows if own is None or own.resolve() == path.resolve() else None,
+        options=LogOptions(**problem.log_format),
+    )
+    for note in log.notes:
+        logger.info("%s", note)
+    transitions = prediction_errors(plant, log)
+    found, needed = len(transitions.errors), 1 if problem.from_log is None else FEWEST_TRANSITIONS
+    if found < needed:
+        raise LogError(
+            f"{path}: only {found} steps have all their values and the history that the model needs, "
+            f"and it takes at least {needed}. Give a longer log, or one with fewer gaps."
+        )
+    return transitions
+
+
+def _warn_if_uncovered(plant: Plant, calibration: Calibration, log: Path) -> None:
+    """Warn where the log shows a plant that the problem does not describe."""
+    n = len(calibration.residuals)
+    if calibration.outside:
+        logger.warning(
+            f"{log}: {calibration.outside} of {n} residuals fall outside W, so the guarantee does not cover "
+            f"the plant that made this log. {_ranges(plant.disturbance.names, calibration.residuals)} "
+            "Widen [disturbance], let G reach every state that errs, or improve the model."
+        )
+    F, f = plant.known.rows
+    if beyond := np.count_nonzero((calibration.known @ F.T > f).any(axis=1)):
+        logger.warning(
+            f"{log}: on {beyond} of {n} steps the known signals lie outside their bounds, where the "
+            f"guarantee does not hold. {_ranges(plant.known.names, calibration.known)} Widen [known]."
+        )
+
+
+def _ranges(names: tuple[str, ...], values: Any) -> str:
+    spans = (f"{name} from {v.min():.4g} to {v.max():.4g}" for name, v in zip(names, values.T, strict=True))
+    return f"The log has {', '.join(spans)}."

@@ -1,0 +1,214 @@
+"""A problem file as a whole: its tables, checked against each other."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from online.design import Cost
+from online.errors import InputError
+from online.files import PathLike
+from online.limits import MAX_SETS
+from online.plant import Plant, Region
+from online.settings import Settings
+from precompute.problem.cost import read_cost
+from precompute.problem.model import read_model
+from precompute.problem.regions import check_interior, is_name, read_hard_limits, read_region, with_memory
+from precompute.problem.stabilisability import stuck_mode
+from precompute.problem.table import KEYS, Table, counted
+from precompute.problem.text import load_tables, read_text
+
+_METHODS = ("auto", "explicit", "implicit", "none")
+_DEFAULT_COUNT = 6  # the paper's n_s
+_REQUIRED = ("model", "states", "inputs", "disturbance", "cost")
+_BOUNDS = ("lower", "upper", "H")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What a problem file says. With `from_log`, the plant's W is unbounded until the log is read."""
+
+    name: str
+    plant: Plant
+    cost: Cost
+    settings: Settings
+    count: int  # n_s
+    method: str
+    from_log: float | None
+    log: Path | None
+    rows: tuple[int, int] | None  # the first and last sample of the log to use, counting from 1
+    resample: bool
+    log_format: dict[str, Any]  # fields of LogOptions
+    text: str
+    source: str  # what messages call the problem
+
+
+def read_problem(path: PathLike) -> Problem:
+    """Read and check a problem file. Raises ProblemError with the key and a remedy."""
+    return parse_problem(read_text(path), path)
+
+
+def parse_problem(text: str, path: PathLike) -> Problem:
+    """Check a problem's text. `path` names it in messages, and its log is relative to that path."""
+    top = Table(str(path), "", load_tables(text, path), ("name", *KEYS))
+    for heading in _REQUIRED:
+        if heading not in top:
+            raise top.error(f"[{heading}] is missing. Add it; `dadmpc init` writes a file that shows how.")
+    tables = {heading: top.table(heading, keys) for heading, keys in KEYS.items()}
+    if "name" in top and not is_name(top.values["name"]):
+        raise top.wrong("name", 'Give one line of text in quotes, as in "room".')
+
+    count, method = _read_sets(tables["sets"])
+    plant = _read_plant(tables, guaranteed=method != "none")
+    calibration = tables["calibration"]
+    log = _read_log_path(calibration)
+    return Problem(
+        name=top.values.get("name", Path(path).stem),
+        plant=plant,
+        cost=read_cost(tables["cost"], plant),
+        settings=_read_settings(tables["controller"], plant),
+        count=count,
+        method=method,
+        from_log=tables["disturbance"].positive("from_log", "a multiple of the largest residual, as in 1.5"),
+        log=None if log is None else Path(path).parent / log,
+        rows=_read_rows(calibration),
+        resample=calibration.flag("resample"),
+        log_format=_read_log_format(calibration),
+        text=text,
+        source=str(path),
+    )
+
+
+def _read_sets(table: Table) -> tuple[int, str]:
+    count, method = table.values.get("count", _DEFAULT_COUNT), table.values.get("method", "auto")
+    if type(count) is not int or not 1 <= count <= MAX_SETS:
+        raise table.wrong("count", f"Give a whole number from 1 to {MAX_SETS}.")
+    if method not in _METHODS:
+        raise table.wrong("method", "Choose from " + ", ".join(f'"{name}"' for name in _METHODS) + ".")
+    return count, method
+
+
+def _read_plant(tables: dict[str, Table], guaranteed: bool) -> Plant:
+    A, B, E, G, c, measured, sample_time = read_model(tables["model"])
+    states, hard = _read_states(tables["states"], measured, guaranteed)
+    inputs = _read_inputs(tables["inputs"], B.shape[1])
+    known = _read_known(tables["known"], E.shape[1], guaranteed)
+    disturbance = _read_disturbance(tables["disturbance"], G.shape[1])
+    _check_names(tables, {"states": states, "inputs": inputs, "known": known})
+
+    states, hard = with_memory(states, len(A)), with_memory(hard, len(A))
+    plant = Plant(A, B, E, G, c, states, inputs, known, disturbance, hard, measured, sample_time)
+    if stuck := stuck_mode(plant):
+        size, state = stuck
+        raise tables["model"].error(
+            f"A and B are not stabilisable: a mode in {states.names[state]} does not decay (its eigenvalue "
+            f"has size {size:.6g}), and no input reaches it. Check A and B. If they are continuous, set "
+            "continuous = true; if that state is an outside signal, move it to E."
+        )
+    return plant
+
+
+def _read_states(table: Table, size: int, guaranteed: bool) -> tuple[Region, Region]:
+    states = read_region(table, size)
+    if not len(states.rows[1]):
+        raise table.error("no state has a bound, so there is nothing to keep. Give lower, upper, or H and h.")
+    check_interior(table, states)
+    hard = read_hard_limits(table, states)
+    if len(hard.rows[1]) and not guaranteed:
+        raise table.error(
+            'hard_lower and hard_upper cannot be promised with method = "none". '
+            "Take them out, or choose another method under [sets]."
+        )
+    return states, hard
+
+
+def _read_inputs(table: Table, size: int) -> Region:
+    inputs = read_region(table, size)
+    if not any(key in table for key in _BOUNDS):
+        raise table.error("lower and upper are missing. Give them, with -inf and inf for no bound.")
+    check_interior(table, inputs)
+    return inputs
+
+
+def _read_known(table: Table, size: int, guaranteed: bool) -> Region:
+    if table.values and not size:
+        raise table.error("describes signals that act on nothing. Give E under [model], or drop this table.")
+    known = read_region(table, size)
+    if guaranteed and (name := _first_unbounded(known)):
+        raise table.error(
+            f"{name} is unbounded, and the sets must hold for its every value. Give finite lower and upper "
+            'bounds, or run without the guarantee: set method = "none" under [sets].'
+        )
+    return known
+
+
+def _read_disturbance(table: Table, size: int) -> Region:
+    disturbance = read_region(table, size)
+    if "from_log" in table:
+        if any(key in table for key in _BOUNDS):
+            raise table.error("from_log and the bounds both describe W. Keep one of them.")
+    elif name := _first_unbounded(disturbance):
+        raise table.error(
+            f"{name} is unbounded, and no controller can withstand that. "
+            "Give finite lower and upper bounds, or from_log = 1.5 to take them from a log."
+        )
+    return disturbance
+
+
+def _first_unbounded(region: Region) -> str | None:
+    return next((region.names[i] for i in np.flatnonzero(np.isinf(region.extent).any(axis=0))), None)
+
+
+def _check_names(tables: dict[str, Table], regions: dict[str, Region]) -> None:
+    """Names pick the columns of a log, where case and spaces do not count."""
+    seen: dict[str, str] = {}
+    for heading, region in regions.items():
+        for name in region.names:
+            plain = "".join(name.casefold().split())
+            if plain in seen:
+                raise tables[heading].error(
+                    f'names: "{name}" clashes with {seen[plain]}. '
+                    "Give each signal a name of its own, by more than case and spaces."
+                )
+            seen[plain] = f'"{name}" under [{heading}]'
+
+
+def _read_settings(table: Table, plant: Plant) -> Settings:
+    try:
+        settings = Settings(**table.values)
+    except InputError as error:
+        raise table.error(str(error)) from error
+    weights, needed = settings.slack_weight, plant.measured + len(plant.states.h)
+    if isinstance(weights, tuple) and len(weights) != needed:
+        raise table.error(
+            f"slack_weight has {counted(len(weights), 'number')}. Give one without brackets, "
+            f"or a list of {needed}: one for each state, then one for each row of H under [states]."
+        )
+    return settings
+
+
+def _read_log_path(table: Table) -> Path | None:
+    log = table.values.get("log")
+    if log is None:
+        return None
+    if not is_name(log):  # as when TOML reads the \n of "logs\new.csv" as a line break
+        raise table.wrong("log", 'Give a path in quotes, with forward slashes, as in "logs/room.csv".')
+    return Path(log.replace("\\", "/"))
+
+
+def _read_rows(table: Table) -> tuple[int, int] | None:
+    match table.values.get("rows"):
+        case None:
+            return None
+        case [first, last] if type(first) is type(last) is int and 1 <= first < last:
+            return first, last
+    raise table.wrong("rows", "Give the first and the last sample to use, counting from 1, as in [1, 400].")
+
+
+def _read_log_format(table: Table) -> dict[str, Any]:
+    if "format" not in table:
+        return {}
+    from precompute.logs import LogOptions
+
+    return table.table("format", tuple(field.name for field in fields(LogOptions))).values

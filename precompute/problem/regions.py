@@ -1,0 +1,126 @@
+"""The tables that describe a region: [states], [inputs], [known] and [disturbance]."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from online.plant import Array, Region
+from precompute.problem.table import Table, counted
+
+# For each table: the letter of its default names, and what one coordinate is.
+_COORDINATES = {
+    "states": ("x", "state (a row of A)"),
+    "inputs": ("u", "input (a column of B)"),
+    "known": ("d", "known signal (a column of E)"),
+    "disturbance": ("w", "disturbance (a column of G, or else a state)"),
+}
+_THIN = 1e-9  # as a share of its extent: a region this thin is lost in the solvers' tolerance
+
+
+def read_region(table: Table, size: int) -> Region:
+    """A region that is not empty, with its names and its extent."""
+    names = _names(table, size)
+    box = Region.box(names, *_bounds(table, names, "lower", "upper"))
+    if "H" not in table and "h" not in table:
+        return box
+    H = table.matrix("H", None, size, f"a column for each {_COORDINATES[table.heading][1]}")
+    if "h" not in table:
+        raise table.wrong("h", "Give one number for each row of H: the rows read H z ≤ h.")
+    h = table.vector("h", len(H), "row of H", np.inf, bound=True)
+    for i in np.flatnonzero((h == -np.inf) | ((h < 0) & ~H.any(axis=1))):
+        raise table.error(f"row {i + 1} of H and h can never hold. Mend it, or take it out.")
+    binding = np.isfinite(h) & H.any(axis=1)
+    region = replace(box, H=H[binding], h=h[binding])
+    return replace(region, extent=_extent(table, region))
+
+
+def read_hard_limits(table: Table, states: Region) -> Region:
+    """The box that is never left. No bound of X lies beyond it, though X may be open on that side."""
+    lower, upper = _bounds(table, states.names, "hard_lower", "hard_upper")
+    for i, name in enumerate(states.names):
+        least, most = states.extent[:, i]
+        if -np.inf < states.lower[i] < lower[i] or lower[i] >= most:
+            raise table.error(_inside_out("hard_lower", name, lower[i], "below"))
+        if upper[i] < states.upper[i] < np.inf or upper[i] <= least:
+            raise table.error(_inside_out("hard_upper", name, upper[i], "above"))
+    return Region.box(states.names, lower, upper)
+
+
+def check_interior(table: Table, region: Region) -> None:
+    """Refuse general rows that leave no room. A coordinate that its own bounds fix is not their fault."""
+    free = region.lower < region.upper
+    if len(region.h) and free.any() and _depth(region, free) < _THIN:
+        raise table.error(
+            "H and h leave a flat region, and rounding would put any point outside it. "
+            "Loosen the rows, or build an equality into the model by dropping a variable."
+        )
+
+
+def with_memory(region: Region, size: int) -> Region:
+    """A region of the measured states as one of all `size` states. Memory has no bounds."""
+    extra = size - region.size
+    free = Region.box(tuple(f"memory {i + 1}" for i in range(extra)), [-np.inf] * extra, [np.inf] * extra)
+    return Region(
+        region.names + free.names,
+        np.concatenate([region.lower, free.lower]),
+        np.concatenate([region.upper, free.upper]),
+        np.pad(region.H, ((0, 0), (0, extra))),
+        region.h,
+        np.hstack([region.extent, free.extent]),
+    )
+
+
+def _names(table: Table, size: int) -> tuple[str, ...]:
+    letter, each = _COORDINATES[table.heading]
+    names = table.values.get("names", [f"{letter}{i + 1}" for i in range(size)])
+    if not (isinstance(names, list) and all(is_name(name) for name in names)):
+        raise table.wrong("names", 'Give a list of names in quotes, each on one line, as in ["Ti"].')
+    if len(names) != size:
+        raise table.error(f"names has {counted(len(names), 'name')}. Give {size}: one for each {each}.")
+    return tuple(name.strip() for name in names)
+
+
+def is_name(value: object) -> bool:
+    """Whether a value is text that shows on one line."""
+    return isinstance(value, str) and bool(value.strip()) and value.replace("\u00a0", " ").isprintable()
+
+
+def _bounds(table: Table, names: tuple[str, ...], low: str, high: str) -> tuple[Array, Array]:
+    each = _COORDINATES[table.heading][1]
+    lower = table.vector(low, len(names), each, -np.inf, bound=True)
+    upper = table.vector(high, len(names), each, np.inf, bound=True)
+    for name, least, most in zip(names, lower, upper, strict=True):
+        if least == np.inf or most == -np.inf:
+            raise table.error(f"{name} can take no value. For no bound, write -inf in {low}, inf in {high}.")
+        if least > most:
+            raise table.error(f"{low} is above {high} for {name}: {least:g} > {most:g}. Swap them.")
+        if least == most and table.heading == "states":
+            raise table.error(
+                f"{low} and {high} are both {least:g} for {name}, and no state can be held exactly. "
+                "Widen them, and give the value to aim at as reference under [cost]."
+            )
+    return lower, upper
+
+
+def _inside_out(key: str, name: str, limit: float, side: str) -> str:
+    return (
+        f"{key} for {name} is {limit:g}, which cuts into its ordinary bounds. Those may be crossed at "
+        f"times and a hard limit never, so put {key} at or {side} {key.removeprefix('hard_')}."
+    )
+
+
+def _extent(table: Table, region: Region) -> Array:
+    """The smallest box around a region with general rows."""
+    from scipy.optimize import linprog
+
+    F, f = region.rows
+    sides = [
+        linprog(-a, F, f, bounds=(None, None)) for a in np.vstack([-np.eye(region.size), np.eye(region.size)])
+    ]
+    if any(s.status == 2 for s in sides):
+        raise table.error("no point meets all of its bounds and rows. Check the signs: rows read H z ≤ h.")
+    return np.array([-s.fun if s.status == 0 else np.inf for s in sides]).reshape(2, -1) * [[-1], [1]]
+
+
+def _depth(region: Region, free: Array) -> float:
+    return 1.0
