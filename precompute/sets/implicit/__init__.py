@@ -1,8 +1,8 @@
 """Invariant sets for plants too large to project: T = {x : H x + J ξ ≤ h for some ξ}.
 
-ξ is a plan of future inputs. `model` puts the plant in natural units, `law` says how a plan is
-carried out and amended, `design` chooses that law, `rows` lists the conditions under which a plan
-keeps every limit for good, and `build` stores them. `certificate` checks the result on its own.
+ξ is a plan of future inputs. `model` puts the plant in natural units, and `law` says how a plan is
+carried out and amended. `regulators` and `margins` choose that law, `rows` lists the conditions under
+which a plan keeps every limit for good, and `build` stores them. `certificate` checks them on its own.
 """
 
 from precompute.sets.implicit.build import implicit_sets

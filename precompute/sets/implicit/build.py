@@ -10,7 +10,8 @@ from online.limits import MAX_STATES
 from online.plant import Array, Plant
 from precompute.errors import NoSetError, TooCostlyError
 from precompute.progress import Progress, silent
-from precompute.sets.implicit.design import centred, regulators, with_moves
+from precompute.sets.implicit.margins import centred, with_moves
+from precompute.sets.implicit.regulators import regulators
 from precompute.sets.implicit.law import Law
 from precompute.sets.implicit.model import Model, natural_model
 from precompute.sets.implicit.rows import Rows, invariant_rows
@@ -21,7 +22,7 @@ _PLAN_VARIABLES = 48  # aimed at, since the time of a step grows with them
 _SHORTEST_PLAN, _LONGEST_PLAN = 4, 12  # free moves
 _LONGER = 3  # times as many moves, where the first plan finds no sets
 _LEAST_MARGIN = 1e-3  # of a natural unit: less would be used up by the room of the rows
-_LONG_RUN_STEPS = 2000  # of a transient, followed one by one for the final margins
+_FINAL_TERMS = 4000  # of a transient, for the margins on which the sets rest
 
 
 def implicit_sets(plant: Plant, count: int, progress: Progress = silent) -> Sets:
@@ -54,7 +55,7 @@ def _fallback_law(model: Model) -> tuple[Law, Array]:
     length = int(np.clip(_PLAN_VARIABLES // max(model.B.shape[1], 1), _SHORTEST_PLAN, _LONGEST_PLAN))
     for start, moves in [(starts[0], length), (starts[-1], _LONGER * length)]:
         law = with_moves(start, moves)
-        spread = law.spread(_LONG_RUN_STEPS)
+        spread = law.spread(_FINAL_TERMS)
         law, margins = centred(law, spread)
         logger.debug("%d moves, settling %d, margin %g", moves, law.settling_steps, margins.min())
         if margins.min() >= _LEAST_MARGIN:

@@ -13,13 +13,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.linalg import matrix_power
 from scipy.linalg import block_diag
 
 from online.plant import Array
 from precompute.sets.implicit.model import Model
 
-HOLD = 1 - 1e-4  # just below 1, so that the bounds on the set point are kept with room to spare
-_SETTLED = 1e-4  # of a transient's first size: what is left is summed as one term
+HOLD = 1 - 1e-5  # just below 1, so that the bounds on the set point are kept with room to spare
+_SETTLED = 1e-4  # of a transient's first size: the rest is left out of the long-run spread
 
 
 @dataclass(frozen=True)
@@ -73,17 +74,31 @@ class Law:
     def D(self) -> Array:
         return self.model.C[:, len(self.model.A) :] @ self.F[0]
 
-    def transients(self, most_steps: int) -> Array:
-        """C, C Φ, C Φ², … over (x, v) until they settle, and as a last term the sum of all the others."""
-        size = len(self.Phi) - self.set_points.shape[1]
-        Phi, terms = self.Phi[:size, :size], [self.C[:, :size]]
-        for _ in range(self.length + min(self.settling_steps, most_steps)):
-            terms.append(terms[-1] @ Phi)
-        terms[-1] = np.linalg.solve((np.eye(size) - Phi).T, terms[-1].T).T
-        return np.array(terms)
+    @property
+    def transient_size(self) -> int:
+        """The size of (x, v): the part of ζ that dies down."""
+        return len(self.model.A) + self.length * len(self.K)
 
-    def spread(self, most_steps: int) -> Array:
+    def transients(self, terms: int) -> tuple[Array, Array]:
+        """C Φⁱ over (x, v) until it settles, and how many steps each term stands for.
+
+        About `terms` are given. If settling takes longer, the second half are evenly spaced samples.
+        """
+        size = self.transient_size
+        Phi, rows = self.Phi[:size, :size], [self.C[:, :size]]
+        single = self.settling_steps if self.settling_steps <= terms else terms // 2
+        for _ in range(self.length + single):
+            rows.append(rows[-1] @ Phi)
+        half_stride = (self.settling_steps - single) // terms
+        stride, samples = 2 * half_stride + 1, (self.settling_steps - single) // (2 * half_stride + 1)
+        row, leap = rows[-1] @ matrix_power(Phi, half_stride + 1), matrix_power(Phi, stride)
+        for _ in range(samples):
+            rows.append(row)
+            row = row @ leap
+        return np.array(rows), np.repeat([1.0, stride], [len(rows) - samples, samples])
+
+    def spread(self, terms: int) -> Array:
         """How far above and below its set point the signals can drive each output in the long run."""
-        transients = self.transients(most_steps)
-        responses = np.concatenate([self.D[None], transients @ self.Gamma[: transients.shape[2]]])
-        return self.model.spread(responses).sum(axis=1)
+        rows, steps = self.transients(terms)
+        later = self.model.spread(rows @ self.Gamma[: self.transient_size])
+        return self.model.spread(self.D) + steps @ later

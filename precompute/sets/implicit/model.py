@@ -9,6 +9,8 @@ from online.plant import Array, Plant
 from online.scales import input_scale, middle, state_scale
 from precompute.sets.implicit.support import Signal
 
+_UNSEEN = 1e-9  # a unit move between equilibria that shows less in the bounded coordinates is rounding
+
 
 @dataclass(frozen=True)
 class Model:
@@ -42,6 +44,10 @@ class Model:
     def equilibria(self, decay: float = 1.0) -> Array:
         """An orthonormal basis of the (x, u) with A x + B u = decay · x."""
         return null_space(np.hstack([self.A - decay * np.eye(len(self.A)), self.B]))
+
+    def sides(self, point: Array) -> Array:
+        """y and −y at a point (x, u), in the layout of `limits`."""
+        return np.outer([1, -1], self.C @ point)
 
     def spread(self, responses: Array) -> Array:
         """The most that each response, a row over s, adds to its output (first) and takes off (second)."""
@@ -106,7 +112,6 @@ def _nearest_equilibrium(A: Array, B: Array, drift: Array, bounded: Array) -> Ar
     """The (x, u) with x = A x + B u + drift that is least in its bounded coordinates."""
     balance = np.hstack([A - np.eye(len(A)), B])
     point, free = np.linalg.lstsq(balance, -drift)[0], null_space(balance)
-    # The columns of `free` have length 1, so anything this small in them is rounding.
     left, size, right = np.linalg.svd(free[bounded], full_matrices=False)
-    seen = size > 1e-9
+    seen = size > _UNSEEN
     return point - free @ right[seen].T @ (left[:, seen].T @ point[bounded] / size[seen])

@@ -3,31 +3,33 @@
 Output j, i steps ahead, is C_j Φⁱ ζ plus what the signals add on the way. Bounding it for i = 0, 1, …
 gives a chain of rows in which each, one step later, follows from the next. At level k the rows with
 i < k keep the hard limits only, so that level k steps into level k − 1. A chain is closed once its next
-row follows from the rows so far (Gilbert and Tan 1991; Chisci, Rossiter and Zappa 2001).
+row follows from the rows so far, which bounds on the set point bring about after finitely many steps.
 
-Every row is two-sided: in arrays of bounds, the first axis holds the bound on the row and on its negative.
+Every row is two-sided: in an array of bounds, side 0 bounds the row and side 1 its negative.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import nnls
 
 from online.plant import Array
 from precompute.errors import TooCostlyError
 from precompute.progress import Progress
+from precompute.sets.implicit.hull import convex_weights
 from precompute.sets.implicit.law import HOLD, Law
 
 _ROOM = 1e-6  # of an output's natural unit, for the online solver
 _ROUNDING = 1e-12  # of the largest number in play: more room, where that is far above the unit
 _FENCE = 1e3  # an open side is closed this many ranges out, as rounding is bounded only on a bounded set
-_SET_POINT_SHARE = 0.95  # of its margin, that a set point may use: a chain closes as the rest is not used
+_SET_POINT_SHARE = 0.95  # of its margin, that a set point may use: transients die down into the rest
 _NEGLIGIBLE = 1e-9  # a set point that moves an output by less needs no row for it
-_EXACT = 1e-12  # the residual up to which multipliers solve their equations
+_GROWTH = 8  # a chain that does not close grows by one part in this many
 _MOST_ENTRIES = 1_000_000  # in the two-sided rows: past it a step would take tens of milliseconds
-_MOST_STEPS = 1000  # in one chain
-_MOST_WORK = 2e10  # rows × columns², summed over all attempts to close a chain: about a minute
+_MOST_STEPS = 2000  # in one chain
+_SET_POINT = -1  # the step number of a row on the set point alone
+_TASK = "Closing the implicit sets"
 
 
 @dataclass(frozen=True)
@@ -42,128 +44,122 @@ class Rows:
     matrix: Array
     bounds: Array
     room: Array
-    output: Array
+    output: NDArray[np.intp]
     multipliers: sparse.coo_array
 
 
 def invariant_rows(law: Law, spread: Array, count: int, progress: Progress) -> Rows:
     """The rows of levels 0 … count, for a law whose long-run `spread` leaves a margin at every limit."""
-    chains = _Chains(law, spread, count)
-    p = len(law.C)
-    depth = np.full(p, count + law.length + 1)
-    closing: dict[tuple[int, int], list[tuple[int, int, int, float]]] = {}
-    work = 0.0
-    while len(closing) < 2 * p:
-        chains.extend(int(depth.max()) + 1)
-        steps, outputs = chains.index(depth)
-        matrix = chains.matrix(steps, outputs)
-        if matrix.size > _MOST_ENTRIES or depth.max() > _MOST_STEPS or work > _MOST_WORK:
-            raise TooCostlyError(
-                f"The implicit sets are not complete at {2 * len(matrix)} rows, as the plant settles too "
-                "slowly. Use a longer sample time, fewer states or a smaller count under [sets]."
-            )
-        widest = chains.bounds(count, steps, outputs)
-        points = np.vstack([matrix / widest[0, :, None], -matrix / widest[1, :, None]])
-        for output in range(p):
-            for side in (0, 1):
-                if (side, output) in closing:
-                    continue
-                progress("Closing the implicit sets", len(closing), 2 * p)
-                work += points.size * points.shape[1]
-                row, bound = chains.next_row(side, depth[output], output)
-                weights = _convex_weights(points, row / bound)
-                if weights is None:
-                    closing.pop((0, output), None)
-                    depth[output] += 1 + depth[output] // 6
-                    break
-                closing[side, output] = [
-                    (s, steps[r], outputs[r], weights[s * len(steps) + r] * bound / widest[s, r])
-                    for s, r in np.argwhere(weights.reshape(2, -1) > 0)
-                ]
-    progress("Closing the implicit sets", 2 * p, 2 * p)
-    bounds = np.array([chains.bounds(level, steps, outputs) for level in range(count + 1)])
-    return Rows(
-        matrix, bounds, chains.room_of(steps, outputs), outputs, _multipliers(steps, outputs, closing)
-    )
+    chains = _Chains(law, spread)
+    outputs = len(law.C)
+    chains.lengthen(dict.fromkeys(range(outputs), count + law.length))
+    closing: dict[int, list[Array]] = {}
+    while len(closing) < outputs:
+        matrix, widest = chains.matrix(), chains.bounds(count)
+        points = np.vstack([matrix, -matrix]) / widest.reshape(-1, 1)
+        longer = {}
+        for output in sorted(set(range(outputs)) - set(closing)):
+            progress(_TASK, len(closing), outputs)
+            if weights := _implied(points, *chains.next_row(output)):
+                closing[output] = [side.reshape(2, -1) / widest for side in weights]
+            else:
+                longer[output] = 1 + chains.depth[output] // _GROWTH
+        chains.lengthen(longer)
+    progress(_TASK, outputs, outputs)
+    bounds = np.array([chains.bounds(level) for level in range(count + 1)])
+    return Rows(chains.matrix(), bounds, chains.room(), chains.output, _multipliers(chains, closing))
 
 
 class _Chains:
-    """The rows of each output, made as far ahead as they are asked for. Step −1 bounds the set point."""
+    """The rows so far, each known by its `step` and `output`. A row keeps its place as more are added."""
 
-    def __init__(self, law: Law, spread: Array, count: int) -> None:
-        model = law.model
-        self.law = law
-        y = model.C @ law.rest
-        limits, hard_limits = model.limits - [y, -y], model.hard_limits - [y, -y]
-        ranges = np.vstack([np.ones(len(y)), spread, np.where(np.isfinite(limits), limits, 0.0)]).max(axis=0)
-        self.limits = np.minimum(limits, _FENCE * ranges)
-        self.hard_limits = np.minimum(hard_limits, _FENCE * ranges)
+    def __init__(self, law: Law, spread: Array) -> None:
+        model, outputs = law.model, len(law.C)
+        self._law = law
+        limits, hard_limits = model.limits - model.sides(law.rest), model.hard_limits - model.sides(law.rest)
+        ranges = np.maximum(spread.max(axis=0), 1.0)
+        fence = np.where(np.isfinite(limits), limits, 0.0) + _FENCE * ranges
+        self._limits, self._hard_limits = np.minimum(limits, fence), np.minimum(hard_limits, fence)
         shift = np.abs(model.user_rows) @ np.abs(model.origin) / model.output_unit
-        self.room = _ROOM + _ROUNDING * (shift.max() + self.hard_limits.max())
-        self.held = np.zeros_like(law.C)
-        self.held[:, len(law.Phi) - law.set_points.shape[1] :] = model.C @ law.set_points
-        self.held_bounds = _SET_POINT_SHARE * (self.limits - spread)
-        self.ahead = [law.C]
-        self.tightening = [model.spread(law.D) + self.room]
+        self._room = _ROOM + _ROUNDING * (shift.max() + self._hard_limits.max())
 
-    def extend(self, steps: int) -> None:
-        known = len(self.ahead)
-        while len(self.ahead) < steps:
-            self.ahead.append(self.ahead[-1] @ self.law.Phi)
-        if steps > known:
-            added = self.law.model.spread(np.array(self.ahead[known - 1 : -1]) @ self.law.Gamma)
-            self.tightening.extend(
-                self.tightening[-1] + np.cumsum(added.swapaxes(0, 1) + 2 * self.room, axis=0)
-            )
+        self._ahead = [law.C]  # C Φⁱ
+        self._tightening = [model.spread(law.D) + self._room]
+        self._held = np.pad(model.C @ law.set_points, ((0, 0), (law.transient_size, 0)))
+        self._held_bounds = _SET_POINT_SHARE * (self._limits - spread)
+        moved = np.flatnonzero(np.abs(self._held).max(axis=1) > _NEGLIGIBLE)
 
-    def index(self, depth):
-        steps, outputs = np.nonzero(np.arange(depth.max())[:, None] < depth)
-        moved = np.flatnonzero(np.abs(self.held).max(axis=1, initial=0.0) > _NEGLIGIBLE)
-        return np.concatenate([steps, np.full(len(moved), -1)]), np.concatenate([outputs, moved])
+        self.depth = [1] * outputs
+        self.step = np.repeat([0, _SET_POINT], [outputs, len(moved)])
+        self.output = np.concatenate([np.arange(outputs), moved])
 
-    def matrix(self, steps, outputs):
-        return np.array([*self.ahead, self.held])[steps, outputs]
+    def lengthen(self, rows_by_output: dict[int, int]) -> None:
+        for output, rows in rows_by_output.items():
+            self.step = np.append(self.step, self.depth[output] + np.arange(rows))
+            self.output = np.append(self.output, np.full(rows, output))
+            self.depth[output] += rows
+        if len(self.step) * len(self._law.Phi) > _MOST_ENTRIES or max(self.depth) > _MOST_STEPS:
+            raise self._too_slow()
+        known = len(self._ahead)
+        while len(self._ahead) <= max(self.depth):
+            self._ahead.append(self._ahead[-1] @ self._law.Phi)
+        if newly_seen := self._ahead[known - 1 : -1]:
+            added = self._law.model.spread(np.array(newly_seen) @ self._law.Gamma) + 2 * self._room
+            self._tightening.extend(self._tightening[-1] + added.cumsum(axis=1).swapaxes(0, 1))
+        if (self._tightening[-1] >= self._limits).any():
+            raise self._too_slow()
 
-    def bounds(self, level, steps, outputs):
-        limits = np.where(steps < level, self.hard_limits[:, outputs], self.limits[:, outputs])
-        bounds = limits - np.array(self.tightening)[steps, :, outputs].T
-        bounds = np.where(steps < 0, self.held_bounds[:, outputs], bounds)
-        if bounds.min() <= 0:
-            raise TooCostlyError("no margin")
-        return bounds
+    def _too_slow(self) -> TooCostlyError:
+        return TooCostlyError(
+            f"The implicit sets are not complete at {2 * len(self.step)} rows: the plant is too large, or "
+            "takes too many steps to settle. Use a longer sample time, fewer states or a smaller count "
+            "under [sets], and write inf for a limit that is only there to be far away."
+        )
 
-    def room_of(self, steps, outputs):
-        held = np.minimum(self.room, (1 - HOLD) * self.held_bounds.min(axis=0) / 2)
-        return np.where(steps < 0, held[outputs], self.room)
+    def matrix(self) -> Array:
+        return np.array([*self._ahead, self._held])[self.step, self.output]
 
-    def next_row(self, side, step, output):
-        bound = self.limits[side, output] - self.tightening[step][side, output]
-        return (-1) ** side * self.ahead[step][output], bound
+    def bounds(self, level: int) -> Array:
+        limits = np.where(self.step < level, self._hard_limits[:, self.output], self._limits[:, self.output])
+        tightened = limits - np.array(self._tightening)[self.step, :, self.output].T
+        return np.where(self.step == _SET_POINT, self._held_bounds[:, self.output], tightened)
 
+    def room(self) -> Array:
+        held = np.minimum(self._room, (1 - HOLD) * self._held_bounds.min(axis=0) / 2)
+        return np.where(self.step == _SET_POINT, held[self.output], self._room)
 
-def _convex_weights(points: Array, target: Array) -> Array | None:
-    """Weights ≥ 0, of sum at most 1, that combine the points into the target; None if there are none."""
-    system = np.block([[points.T, np.zeros((len(target), 1))], [np.ones((1, len(points) + 1))]])
-    wanted = np.append(target, 1.0)
-    try:
-        weights = nnls(system, wanted)[0]
-    except RuntimeError:  # out of iterations
-        return None
-    return weights[:-1] if np.abs(system @ weights - wanted).max() <= _EXACT else None
+    def next_row(self, output: int) -> tuple[Array, Array]:
+        """The row that would lengthen a chain, and its two bounds at level 0."""
+        step = self.depth[output]
+        return self._ahead[step][output], self._limits[:, output] - self._tightening[step][:, output]
 
 
-def _multipliers(steps, outputs, closing):
-    place = {key: i for i, key in enumerate(zip(steps, outputs, strict=True))}
+def _implied(points: Array, row: Array, bounds: Array) -> list[Array] | None:
+    """For each side of a row, weights by which it follows from `points` ζ ≤ 1; None if one does not."""
+    found = []
+    likely = np.empty(0, np.intp)
+    for sign, bound in zip((1, -1), bounds, strict=True):
+        weights = convex_weights(points, sign * row / bound, likely)
+        if weights is None:
+            return None
+        found.append(weights * bound)
+        likely = (np.flatnonzero(weights) + len(points) // 2) % len(points)  # the opposite rows
+    return found
+
+
+def _multipliers(chains: _Chains, closing: dict[int, list[Array]]) -> sparse.coo_array:
+    place = {key: i for i, key in enumerate(zip(chains.step, chains.output, strict=True))}
     size = len(place)
-    entries = []
+    Lambda = sparse.dok_array((2 * size, 2 * size))
     for (step, output), i in place.items():
         for side in (0, 1):
-            if step < 0:
-                terms = [(side, step, output, HOLD)]
+            claim = side * size + i
+            if step == _SET_POINT:
+                Lambda[claim, claim] = HOLD
             elif (step + 1, output) in place:
-                terms = [(side, step + 1, output, 1.0)]
+                Lambda[claim, side * size + place[step + 1, output]] = 1.0
             else:
-                terms = closing[side, output]
-            entries += [(side * size + i, s * size + place[t, o], weight) for s, t, o, weight in terms]
-    rows, columns, weights = zip(*entries, strict=True)
-    return sparse.coo_array((weights, (rows, columns)), shape=(2 * size, 2 * size))
+                weights = closing[output][side]
+                sides, rows = np.nonzero(weights)
+                Lambda[claim, sides * size + rows] = weights[sides, rows]
+    return Lambda.tocoo()
