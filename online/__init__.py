@@ -1,5 +1,26 @@
-"""The controller that runs on the target machine."""
+"""The controller that runs on the target machine. Only the names in `__all__` are public.
 
-from online.errors import DadMpcError
+Controller     Algorithm 1, for an artifact or a design
+Step           what `Controller.step` returns
+Situation      what a policy of your own is given
+DadMpcError    the base of all errors, and of the three below
+ArtifactError  an artifact is refused
+InputError     an argument or a setting is refused
+StateError     saved state is refused, or cannot be written
+"""
 
-__all__ = ["DadMpcError"]
+from online.controller import Controller, Step
+from online.errors import ArtifactError, DadMpcError, InputError, StateError
+from online.situation import Situation
+from online.version import __version__
+
+__all__ = [
+    "ArtifactError",
+    "Controller",
+    "DadMpcError",
+    "InputError",
+    "Situation",
+    "StateError",
+    "Step",
+    "__version__",
+]

@@ -8,6 +8,7 @@ import numpy as np
 from online.plant import Array, Plant, Region
 
 _STEPS_ACROSS = 5.0  # a state with an open side is taken to range over this many of its moves
+_VAST = 100.0  # an input that moves a state by more units than this in one step is as good as unbounded
 
 
 def radius(region: Region) -> Array:
@@ -36,9 +37,10 @@ def state_scale(plant: Plant) -> Array:
 
 
 def input_scale(plant: Plant) -> Array:
-    """Half the width of U, or for an open side the input that moves some state by its unit."""
-    bounded = radius(plant.inputs)
-    return np.where(bounded > 0, bounded, _to_move(plant.B, state_scale(plant)))
+    """Half the width of U; where U is open or vast, the input that moves some state across its range."""
+    bounded, moving = radius(plant.inputs), _to_move(plant.B, state_scale(plant))
+    useful = np.where(plant.B.any(axis=0), np.minimum(bounded, _VAST * moving), bounded)
+    return np.where(bounded > 0, useful, moving)
 
 
 def _to_move(matrix: Array, scale: Array) -> Array:

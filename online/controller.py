@@ -1,0 +1,221 @@
+"""Algorithm 1."""
+
+import logging
+from dataclasses import replace
+from types import TracebackType
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online.admissible import Admissible
+from online.artifact import load
+from online.budget import Budget
+from online.design import Design
+from online.errors import InputError
+from online.estimator import DisturbanceTest, Estimator, default_estimator
+from online.files import PathLike
+from online.plant import Array
+from online.policy import AffinePolicy, UnsolvedError
+from online.projection import Projector
+from online.situation import Outlook, OutlookReader, Policy, Situation, read_vector
+from online.state import State, StateCodec
+from online.state_file import StateFile
+
+logger = logging.getLogger(__name__)
+
+Status = Literal["ok", "fallback", "recovering", "backup"]
+
+
+class Step(NamedTuple):
+    """The answer to one measurement."""
+
+    u: Array  # the input, always in U
+    violated: bool  # v_t; the first state is never counted
+    violation_rate: float  # V_t
+    alpha_t: float
+    r: int
+    status: Status
+    guaranteed: bool  # whether the conditions of Theorem 1 have held at every step so far
+    t: int  # 0 at the first step
+    violations: int  # n_t
+
+
+class Controller:
+    """Disturbance-adaptive MPC for one plant. Call `step` once a sample and apply its input.
+
+    `policy` and `estimator` replace the defaults, and the guarantee holds whatever they return.
+    `backup` takes over in backup mode when the budget is spent. With `state_file` the counters are
+    on disk before a step returns, and a later controller goes on from them; `carry_over` accepts
+    counters from another design. Any other keyword overrides that [controller] setting.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        *,
+        policy: Policy | None = None,
+        estimator: Estimator | None = None,
+        backup: Policy | None = None,
+        state_file: PathLike | None = None,
+        carry_over: bool = False,
+        **settings: Any,
+    ) -> None:
+        _check_parts(design, policy=policy, estimator=estimator, backup=backup)
+        self.design = design = replace(design, settings=design.settings.override(**settings))
+        self._plant = plant = design.plant
+        self._measured = plant.states.names[: plant.measured]
+        self._budget = Budget(design.settings.rates(), design.sets.count if design.sets else 1)
+        self._admissible = Admissible(design)
+        self._projector = Projector(self._admissible)
+        self._outlook = OutlookReader(design)
+        self._in_W = DisturbanceTest(plant)
+        self._estimator, self._own_estimator = estimator or default_estimator(design), estimator is None
+        self._policy = policy or AffinePolicy(design)
+        self._own_policy = self._policy if policy is None else None
+        self._backup = backup or self._policy
+        self._codec = StateCodec(design, self._budget)
+        self._state = State(-1, 0, self._budget.start, design.sets is not None, None, None)
+        self._file = None
+        if state_file is not None:
+            self._file = StateFile(state_file)
+            self._file.resume(lambda text: self._restore(text, carry_over), self.save_state)
+
+    @classmethod
+    def from_file(cls, path: PathLike, **options: Any) -> Self:
+        """The controller for an artifact. The keywords are those of the constructor."""
+        return cls(load(path), **options)
+
+    def step(
+        self,
+        x: ArrayLike,
+        known: ArrayLike | None = None,
+        *,
+        reference: ArrayLike | None = None,
+        price: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+    ) -> Step:
+        """Take the measured state x and return the input. If this raises, nothing is counted.
+
+        Each other argument is one value, or a forecast with a row a step whose first row is for now
+        and whose last row is held. `lower` and `upper` widen the bounds of X.
+        """
+        budget, last = self._budget, self._state
+        outlook = self._outlook.read(known, reference, price, lower, upper)
+        d = outlook.known[0]
+        state, explained = self._observe(read_vector("x", x, self._measured), d)
+
+        t = last.t + 1
+        violated = t > 0 and self._violates(state, outlook)
+        violations = last.violations + violated
+        credit = budget.after(last.credit, violated) if t else last.credit
+        level, alpha_t = budget.level(credit), credit / budget.unit
+        self._admissible.place(state, d, level)
+
+        on_backup = level == 0 and self.design.sets is None
+        wanted, trouble = self._propose(state, t, violations, credit, outlook, on_backup)
+        u, predicted, status = self._admit(wanted, trouble, on_backup)
+
+        guaranteed = last.guaranteed and explained and status != "recovering" and not budget.overdrawn(credit)
+        self._commit(State(t, violations, credit, guaranteed, predicted, u))
+        rate = violations / t if t else 0.0
+        return Step(u.copy(), violated, rate, alpha_t, level or 1, status, guaranteed, t, violations)
+
+    def save_state(self) -> str:
+        """The counters as the text of a state file."""
+        return self._codec.encode(self._state)
+
+    def restore_state(self, text: str, *, carry_over: bool = False) -> None:
+        """Go on from `save_state`'s text. With `carry_over`, it may come from another design."""
+        self._commit(self._codec.decode(text, carry_over))
+
+    def close(self) -> None:
+        """Release the state file, if there is one."""
+        if self._file:
+            self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.close()
+
+    def _observe(self, y: Array, d: Array) -> tuple[Array, bool]:
+        """The whole state, and whether the last disturbance lay in W and d lies in D."""
+        plant, predicted = self._plant, self._state.predicted
+        in_D = not len(d) or plant.known.contains(d)
+        if predicted is None:
+            return plant.at_rest(y, d), in_D
+        x = y if len(y) == len(predicted) else np.concatenate([y, predicted[len(y) :]])
+        return x, in_D and self._state.guaranteed and self._in_W(x - predicted)
+
+    def _violates(self, x: Array, outlook: Outlook) -> bool:
+        """v_t, against the bounds in force and with no tolerance."""
+        general = self._plant.states
+        for lower, value, upper in zip(outlook.lower[0].tolist(), x.tolist(), outlook.upper[0].tolist(), strict=True):
+            if not lower <= value <= upper:
+                return True
+        return len(general.h) > 0 and bool((general.H.dot(x) > general.h).any())
+
+    def _propose(
+        self, x: Array, t: int, violations: int, credit: int, outlook: Outlook, on_backup: bool
+    ) -> tuple[Array, Exception | None]:
+        """The policy's input, or a stand-in for it with the error that was raised."""
+        plant, budget = self._plant, self._budget
+        try:
+            w_lower, w_upper = plant.disturbance.extent.copy() if on_backup else self._estimator(budget.confidence(credit))
+            if not self._own_estimator:
+                w_lower, w_upper = _read_box(w_lower, w_upper, plant.disturbance.names)
+            situation = Situation(x, t, violations, credit / budget.unit, w_lower, w_upper, *outlook, self._admissible)
+            policy = self._backup if on_backup else self._policy
+            return read_vector("The policy's input", policy(situation), plant.inputs.names), None
+        except Exception as error:
+            if isinstance(error, UnsolvedError) and error.guess is not None:
+                return error.guess, error
+            return (self._projector.anchor if self._state.u is None else self._state.u), error
+
+    def _admit(self, wanted: Array, trouble: Exception | None, on_backup: bool) -> tuple[Array, Array, Status]:
+        """The input to apply, which is checked whatever its source, with its prediction and status."""
+        admissible = self._admissible
+        u = admissible.clip(wanted)
+        predicted = admissible.predict(u)
+        if not admissible.check(u, predicted):
+            projected = self._projector.project(wanted)
+            if projected is None:
+                u = self._projector.closest(wanted)
+                return u, admissible.predict(u), "recovering"
+            u, predicted = projected, admissible.predict(projected)
+            if trouble is None and (self._backup if on_backup else self._policy) is self._own_policy:
+                trouble = UnsolvedError("The solver's input was not admissible.")
+        if trouble is not None:
+            logger.warning("Step %d falls back. %s: %s", self._state.t + 1, type(trouble).__name__, trouble)
+            return u, predicted, "fallback"
+        return u, predicted, "backup" if on_backup else "ok"
+
+    def _commit(self, state: State) -> None:
+        if self._file:
+            self._file.write(self._codec.encode(state))
+        self._state = state
+
+    def _restore(self, text: str, carry_over: bool) -> None:
+        self._state = self._codec.decode(text, carry_over)
+
+
+def _check_parts(design: Design, **functions: object) -> None:
+    if not isinstance(design, Design):
+        raise InputError("Controller takes a design. For the path of an artifact, use Controller.from_file.")
+    for name, function in functions.items():
+        if function is not None and not callable(function):
+            raise InputError(f"{name} is {function!r}. Give a function, or leave it out.")
+    if design.sets and functions["backup"] is not None:
+        raise InputError('backup is only used with method = "none", and this design has sets. Pass it as policy.')
+    if design.sets and not design.sets.certificates:
+        raise InputError("The design's sets carry no certificate. Build it again with `dadmpc sets`.")
+
+
+def _read_box(lower: Any, upper: Any, names: tuple[str, ...]) -> tuple[Array, Array]:
+    lower, upper = (read_vector("The estimator's box", corner, names) for corner in (lower, upper))
+    if (lower > upper).any():
+        raise InputError("The estimator's box is empty. Return its lower corner first.")
+    return lower, upper
