@@ -1,0 +1,119 @@
+"""The inclusions on which the guarantee rests, checked at the corners of explicit sets.
+
+Each claim is convex in x, d and w, so it holds on a set if it holds at points and along rays that cover it.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from online.design import Target
+from online.plant import Array, Plant, Region
+from online.scales import input_scale, middle, radius, state_scale
+from precompute.errors import CertificateError, TooCostlyError
+from precompute.sets.certificate.arithmetic import Arithmetic
+from precompute.sets.certificate.steering import INPUT_ROW_MARGIN, steer
+
+_ROUNDING = (
+    16 * np.finfo(float).eps
+)  # of the terms of a row: four roundings must fit in a quarter of the room
+_MOST_CASES = 300_000  # corners of a set times corners of D; each takes a small QP
+
+Generators = tuple[Array, Array]
+
+
+def check_chain(plant: Plant, targets: tuple[Target, ...], arithmetic: Arithmetic) -> None:
+    """Raise CertificateError unless the targets are a chain as `Sets` and `Target` describe it."""
+    names = ["the invariant set", *(f"S_{k}" for k in range(1, len(targets)))]
+    known = _region_generators(plant.known, "D", arithmetic)
+    for k, (target, name) in enumerate(zip(targets, names, strict=True)):
+        corners = _set_generators(plant, target, name, arithmetic)
+        if not _covers_disturbance(plant, target, arithmetic):
+            raise CertificateError(f"{name} does not allow for all of the disturbance")
+        if not _inside(corners, *plant.hard.rows, arithmetic):
+            raise CertificateError(f"{name} crosses the hard limits")
+        if k == 0 and not _inside(corners, *plant.states.rows, arithmetic):
+            raise CertificateError(f"{name} is not inside the state constraints")
+        if k + 1 < len(targets) and not _inside(corners, targets[k + 1].H, targets[k + 1].h, arithmetic):
+            raise CertificateError(f"{name} is not inside {names[k + 1]}")
+        if k > 0 and not _steerable(plant, corners, known, targets[k - 1], arithmetic):
+            raise CertificateError(f"from some state in {name} no input is sure to reach {names[k - 1]}")
+
+
+def _set_generators(plant: Plant, target: Target, name: str, arithmetic: Arithmetic) -> Generators:
+    unit = state_scale(plant)
+    size = np.abs(target.H) @ unit
+    weight = 1 / np.where(size > 0, size, 1.0)
+    near = np.linalg.lstsq(target.H * unit * weight[:, None], target.h * weight)[0] * unit
+    try:
+        return arithmetic.generators(target.H, target.h, near, unit, flat=False)
+    except CertificateError as error:
+        raise CertificateError(f"{name} cannot be checked: {error}") from None
+
+
+def _region_generators(region: Region, name: str, arithmetic: Arithmetic) -> Generators:
+    if len(region.h):
+        unit = np.where(radius(region) > 0, radius(region), 1.0)
+        try:
+            return arithmetic.generators(*region.rows, middle(region), unit, flat=True)
+        except CertificateError as error:
+            raise CertificateError(f"{name} cannot be checked: {error}") from None
+    box = np.array([region.lower, region.upper])
+    ends = [sorted(set(pair[np.isfinite(pair)])) or [0.0] for pair in box.T]
+    _limit_cases(np.prod([float(len(pair)) for pair in ends]))
+    axes = np.eye(region.size)
+    rays = np.vstack([-axes[np.isinf(region.lower)], axes[np.isinf(region.upper)]])
+    return arithmetic.numbers(np.array(list(product(*ends)))), arithmetic.numbers(rays)
+
+
+def _inside(generators: Generators, H: Array, h: Array, arithmetic: Arithmetic) -> bool:
+    points, rays = generators
+    H, h = arithmetic.numbers(H), arithmetic.numbers(h)
+    return arithmetic.satisfied(H, h, points) and arithmetic.satisfied(H, 0 * h, rays)
+
+
+def _covers_disturbance(plant: Plant, target: Target, arithmetic: Arithmetic) -> bool:
+    """Whether `reach` is at least the support of G W in every row."""
+    exact, W = arithmetic.numbers, plant.disturbance
+    HG, reach = exact(target.H) @ exact(plant.G), exact(target.reach)
+    if len(W.h):
+        points, rays = _region_generators(W, "W", arithmetic)
+        return len(rays) == 0 and arithmetic.satisfied(HG, reach, points)
+    return bool((np.maximum(HG * exact(W.lower), HG * exact(W.upper)).sum(axis=1) <= reach).all())
+
+
+def _steerable(
+    plant: Plant, corners: Generators, known: Generators, target: Target, arithmetic: Arithmetic
+) -> bool:
+    """Whether for all x and d some u in U gives H (A x + B u + E d + c) ≤ h − reach − room."""
+    exact, U = arithmetic.numbers, plant.inputs
+    A, B, E, c, H = (exact(matrix) for matrix in (plant.A, plant.B, plant.E, plant.c, target.H))
+    limit = exact(target.h) - exact(target.reach) - exact(target.room)
+    (x, x_rays), (d, d_rays) = corners, known
+    _limit_cases(len(x) * len(d))
+    free = ((x @ A.T)[:, None] + (d @ E.T + c)).reshape(-1, len(A))
+    u = steer(plant, target, free.astype(float))
+    _check_rounding(plant, target, *(np.abs(z.astype(float)).max(axis=0) for z in (x, u, d)))
+    input_limit = U.h - INPUT_ROW_MARGIN * np.abs(U.H) @ input_scale(plant)
+    return (
+        bool(((U.lower <= u) & (u <= U.upper)).all())
+        and arithmetic.satisfied(exact(U.H), exact(input_limit), exact(u))
+        and arithmetic.satisfied(H, limit, free + exact(u) @ B.T)
+        and arithmetic.satisfied(H, 0 * limit, np.vstack([x_rays @ A.T, d_rays @ E.T]))  # with u held
+    )
+
+
+def _check_rounding(plant: Plant, target: Target, x: Array, u: Array, d: Array) -> None:
+    """Refuse if, at signals of these magnitudes, the controller's own rounding could use up the room."""
+    terms = np.abs(plant.A) @ x + np.abs(plant.B) @ u + np.abs(plant.E) @ d + np.abs(plant.c)
+    if (_ROUNDING * np.abs(target.H) @ terms > target.room).any():
+        name = plant.states.names[(terms / state_scale(plant)).argmax()]
+        raise CertificateError(
+            f"{name} is so far from 0, beside its range, that rounding could break the guarantee. "
+            "Measure the signals from their operating point"
+        )
+
+
+def _limit_cases(cases: float) -> None:
+    if cases > _MOST_CASES:
+        raise TooCostlyError(f"the certificate would have to check more than {_MOST_CASES:,} corners")

@@ -1,0 +1,48 @@
+"""Rational arithmetic for the certificate. Every call to pycddlib is here."""
+
+from fractions import Fraction
+from math import lcm
+
+import cdd
+import numpy as np
+
+from online.plant import Array
+from precompute.errors import CertificateError
+
+
+class Rational:
+    """Exact arithmetic on the values of the stored floats."""
+
+    name = "exact"
+
+    def numbers(self, array: Array) -> Array:
+        return np.frompyfunc(Fraction, 1, 1)(array)
+
+    def generators(self, H: Array, h: Array, origin: Array, unit: Array, flat: bool) -> tuple[Array, Array]:
+        n = H.shape[1]
+        # The row 0 ≤ 1 keeps the matrix from being empty, and makes cddlib list the apex of a cone.
+        rows = self.numbers(np.vstack([np.c_[h, -H], np.eye(n + 1)[0]]))
+        matrix = cdd.Matrix(rows.tolist(), number_type="fraction")
+        matrix.rep_type = cdd.RepType.INEQUALITY
+        found = cdd.Polyhedron(matrix).get_generators()
+        table = self.numbers(np.array(found[:], dtype=object).reshape(-1, n + 1))
+        is_point = table[:, 0] != 0
+        if not is_point.any():
+            raise CertificateError("it is empty")
+        lines = table[sorted(found.lin_set), 1:]
+        return table[is_point, 1:] / table[is_point, :1], np.vstack([table[~is_point, 1:], -lines])
+
+    def satisfied(self, H: Array, h: Array, points: Array) -> bool:
+        rows = _integers(np.c_[H, -h])
+        return all(
+            (rows @ point <= 0).all() for point in _integers(np.c_[points, np.ones(len(points), object)])
+        )
+
+
+def _integers(rows: Array) -> Array:
+    """Each row times its common denominator. Integers multiply far faster than Fractions."""
+    scaled = np.empty(rows.shape, dtype=object)
+    for i, row in enumerate(rows):
+        common = lcm(*(entry.denominator for entry in row))
+        scaled[i] = [entry.numerator * (common // entry.denominator) for entry in row]
+    return scaled

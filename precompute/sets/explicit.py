@@ -1,0 +1,73 @@
+"""Explicit sets: C, S_1 = Pre(C), S_2 = Pre(S_1), … as lists of facets."""
+
+import logging
+
+import numpy as np
+
+from online.design import Sets, Target
+from online.plant import Array, Plant
+from precompute.errors import NoSetError, TooCostlyError
+from precompute.progress import Progress, silent
+from precompute.sets.frame import Frame, natural_frame
+from precompute.sets.iteration import ROOM, chain, invariant_core, wide_box
+from precompute.sets.outline import Outline, Work, outline
+from precompute.sets.predecessor import predecessor
+from precompute.sets.regions import support
+
+logger = logging.getLogger(__name__)
+
+MAX_EXPLICIT_STATES = 8  # beyond, even a box has too many corners to iterate on
+FACETS = 300  # in one set: each is a row of the controller's QP
+_WORK = 3_000_000
+_PATIENCE = 10  # times the work, when the user has asked for explicit sets
+_REACH_MARGIN = 0.01  # of the room: keeps `reach` above the true support whatever the rounding
+
+
+def explicit_sets(plant: Plant, count: int, progress: Progress = silent, patient: bool = False) -> Sets:
+    """The chain of `count` sets, not yet certified. Raises NoSetError, without a diagnosis, or TooCostlyError."""
+    work = Work(_WORK * (_PATIENCE if patient else 1))
+    frame = natural_frame(plant)
+    core = explicit_core(frame, work, progress)
+    _log_wide_box(frame, core)
+    sets = chain(frame, core, count, max(FACETS, len(core.h)), work, progress)
+    targets = tuple(_target(plant, frame, shape) for shape in sets)
+    return Sets("explicit", targets, X_r=_one_step_set(frame, work))
+
+
+def explicit_core(frame: Frame, work: Work, progress: Progress = silent) -> Outline:
+    """C in the frame's units, or as much of it as fits the budget of facets."""
+    if frame.plant.states.size > MAX_EXPLICIT_STATES:
+        raise TooCostlyError(f"explicit sets are limited to {MAX_EXPLICIT_STATES} states")
+    core, push = invariant_core(frame, FACETS, work, progress)
+    if core is None:
+        raise NoSetError("the explicit method found no invariant set")
+    if push:
+        logger.info("The invariant set is approximated from inside, to stay within %d facets.", FACETS)
+    return core
+
+
+def _target(plant: Plant, frame: Frame, shape: Outline) -> Target:
+    H, h = frame.to_user(shape.H, shape.h)
+    room = ROOM * np.abs(H) @ frame.unit
+    reach = support(plant.disturbance, H @ plant.G) + _REACH_MARGIN * room
+    return Target(H, np.zeros((len(h), 0)), h, reach, room)
+
+
+def _one_step_set(frame: Frame, work: Work) -> tuple[Array, Array] | None:
+    """X_r = Pre(X), with no margin."""
+    X = outline(*frame.plant.states.rows, work)
+    rows = X and predecessor(frame.plant, X, 0.0, work)
+    shape = rows and outline(*rows, work)
+    return frame.to_user(shape.H, shape.h) if shape else None
+
+
+def _log_wide_box(frame: Frame, core: Outline) -> None:
+    box = wide_box(frame)
+    extent = np.array([core.corners.min(axis=0), core.corners.max(axis=0)])
+    for side, state in np.argwhere(np.abs(extent - box) < 1):
+        logger.info(
+            "%s has no %s bound, so the invariant set is cut off at %.4g.",
+            frame.plant.states.names[state],
+            ("lower", "upper")[side],
+            frame.origin[state] + frame.unit[state] * box[side, state],
+        )

@@ -1,0 +1,43 @@
+"""Operations on the regions of a plant."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from online.plant import Array, Region
+from precompute.sets.polytope import Polytope
+
+
+def support(region: Region, directions: Array) -> Array:
+    """For each row c of `directions`, the largest c z over the region, which may be infinite."""
+    if len(region.h) == 0:
+        ends = np.where(directions > 0, region.upper, np.where(directions < 0, region.lower, 0.0))
+        return (directions * ends).sum(axis=1)
+    points, rays = generators(region)
+    return np.where((directions @ rays.T > 0).any(axis=1), np.inf, (directions @ points.T).max(axis=1))
+
+
+@lru_cache(maxsize=16)
+def generators(region: Region) -> tuple[Array, Array]:
+    """Points and rays with region = conv(points) + cone(rays)."""
+    polytope = Polytope(*region.rows)
+    return polytope.vertices(), polytope.rays()
+
+
+def in_units(region: Region, origin: Array, unit: Array) -> Region:
+    """The region of (z − origin) / unit."""
+    lower, upper, extent = ((bound - origin) / unit for bound in (region.lower, region.upper, region.extent))
+    return Region(region.names, lower, upper, region.H * unit, region.h - region.H @ origin, extent)
+
+
+def resized(region: Region, about: Array, factor: float) -> Region:
+    """The region scaled by a positive factor about a point."""
+    lower, upper, extent = (about + factor * (b - about) for b in (region.lower, region.upper, region.extent))
+    h = region.H @ about + factor * (region.h - region.H @ about)
+    return Region(region.names, lower, upper, region.H, h, extent)
+
+
+def box_rows(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The finite sides of a box, as H z ≤ h."""
+    H, h = np.vstack([np.eye(len(upper)), -np.eye(len(lower))]), np.concatenate([upper, -lower])
+    return H[np.isfinite(h)], h[np.isfinite(h)]
