@@ -1,24 +1,22 @@
 """Running a controller against its own plant model."""
 
-from __future__ import annotations
-
+import contextlib
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, repeat
-from typing import TYPE_CHECKING, Any
+from itertools import chain, count, islice, repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from online import Controller
 from online.design import Design
 from online.errors import DadMpcError
 from online.plant import Array
 from online.scales import state_scale
 from precompute.progress import Progress, silent
 from precompute.study.scenario import Scenario, windows
-
-if TYPE_CHECKING:
-    from online import Controller
 
 _BATCH = 100  # steps between two reports of progress
 _DIVERGED = 1e12  # in units of the state's scale: rounding there is no longer small beside W
@@ -56,6 +54,22 @@ class Run:
         return float(self.violation_rate.max())
 
 
+@contextlib.contextmanager
+def _one_warning() -> Iterator[None]:
+    """Let the controller say why it first fell back. `Run.status` counts the other times."""
+    logger, records = logging.getLogger(Controller.__module__), count()
+
+    def is_first(record: logging.LogRecord) -> bool:
+        return next(records) == 0
+
+    logger.addFilter(is_first)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_first)
+
+
+@_one_warning()
 def closed_loop(controller: Controller, scenario: Scenario, progress: Progress = silent) -> Run:
     """Run a fresh controller through a scenario. It is also shown x_T, so that it counts that state."""
     design, T = controller.design, scenario.steps
@@ -107,9 +121,9 @@ def total_cost(design: Design, scenario: Scenario, x: Array, u: Array) -> float:
     return float((error @ cost.Q * error).sum() + ((u @ cost.R + price) * u).sum())
 
 
-def in_force(schedule: Array | None, default: Array, count: int) -> Array:
-    """The value at each of `count` times: the schedule's, or the default where there is none."""
-    return windows(default[None] if schedule is None else schedule, count, 1)[:, 0]
+def in_force(schedule: Array | None, default: Array, times: int) -> Array:
+    """The value at the first so many times: the schedule's, or the default where there is none."""
+    return windows(default[None] if schedule is None else schedule, times, 1)[:, 0]
 
 
 def _told(scenario: Scenario) -> Iterator[Array | None]:

@@ -1,0 +1,133 @@
+"""What a run shows: its figures, whether the bound held, and whether the guarantee applied."""
+
+import csv
+import io
+from collections import Counter
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from online.design import Design
+from online.estimator import explained
+from online.settings import Rates
+from precompute.study.scenario import Scenario
+from precompute.study.simulation import Run
+from precompute.study.start import holds
+
+STATUSES = ("ok", "fallback", "recovering", "backup")
+
+
+def summary(design: Design, run: Run) -> dict[str, Any]:
+    """The figures of a run, as plain values for JSON."""
+    plant, settings = design.plant, design.settings
+    counts = Counter(run.status)
+    return {
+        "name": design.name,
+        "alpha": settings.alpha,
+        "bound": settings.bound,
+        "steps": len(run.u),
+        "start": run.x[0, : plant.measured].tolist(),
+        "cost": run.cost,
+        "mean_cost": run.cost / len(run.u),
+        "violations": int(run.violated.sum()),
+        "V_T": run.final_rate,
+        "max_V_t": run.max_rate,
+        "bound_held": bound_held(settings.rates(), run),
+        "guaranteed": run.guaranteed,
+        "status": {status: counts[status] for status in STATUSES},
+        "input_sums": dict(zip(plant.inputs.names, run.u.sum(axis=0).tolist(), strict=True)),
+    }
+
+
+def bound_held(rates: Rates, run: Run) -> bool:
+    """Whether the violations kept within all that the settings promise, in exact arithmetic."""
+    return _first_excess(rates, run) is None and _window_excess(rates, run) is None
+
+
+def verdict(design: Design, scenario: Scenario, run: Run) -> list[str]:
+    """Two plain statements: on the bound, and on the conditions of the guarantee."""
+    return [_on_bound(design.settings.rates(), run), _on_conditions(design, scenario, run)]
+
+
+def trajectory_csv(design: Design, scenario: Scenario, run: Run) -> bytes:
+    """A row for each time 0 … T. It reads back as a log; the last row has no input."""
+    plant = design.plant
+    names = [*plant.states.names[: plant.measured], *plant.inputs.names, *plant.known.names]
+    taken = {name.casefold() for name in names}
+    step, *own = (
+        f"controller_{name}" if name in taken else name
+        for name in ("step", "violated", "violation_rate", "alpha_t", "r", "status")
+    )
+    columns = [
+        range(len(run.x)),
+        *run.x[:, : plant.measured].T.tolist(),
+        *([*column, ""] for column in np.hstack([run.u, scenario.known]).T.tolist()),
+        *(column.tolist() for column in (run.violated.astype(int), run.violation_rate, run.alpha_t, run.r)),
+        [*run.status, ""],
+    ]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([step, *names, *own])
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue().encode()
+
+
+def _allowance(rates: Rates, highest: Fraction) -> Fraction:
+    """How many violations beyond α a step take α_t from `highest` to the least that Theorem 1 allows."""
+    return (highest - min(rates.alpha_0, rates.alpha_low)) / rates.eta
+
+
+def _surpluses(rates: Rates, run: Run) -> list[tuple[int, Fraction]]:
+    """t and n_t − α t at each violation, which is where that difference peaks."""
+    times = np.flatnonzero(run.violated).tolist()
+    return [(t, count - rates.alpha * t) for count, t in enumerate(times, 1)]
+
+
+def _first_excess(rates: Rates, run: Run) -> int | None:
+    """The first t with n_t > α t + allowance. The robust bound has no allowance."""
+    allowance = _allowance(rates, rates.alpha_0)
+    return next((t for t, surplus in _surpluses(rates, run) if surplus > allowance), None)
+
+
+def _window_excess(rates: Rates, run: Run) -> int | None:
+    """The first t that ends a window of L steps with more than α L + allowance violations."""
+    if rates.alpha_max is not None:
+        allowance, least = _allowance(rates, rates.alpha_max), Fraction(0)
+        for t, surplus in _surpluses(rates, run):
+            least = min(least, surplus - 1 + rates.alpha)  # its value a step earlier
+            if surplus - least > allowance:
+                return t
+    return None
+
+
+def _on_bound(rates: Rates, run: Run) -> str:
+    alpha, allowance = float(rates.alpha), float(_allowance(rates, rates.alpha_0))
+    limit = f"{alpha:g} + {allowance:.4g}/t" if allowance else f"{alpha:g}"
+    if (t := _first_excess(rates, run)) is not None:
+        return (
+            f"The bound was BROKEN: V_t first passed {limit} at step {t}, with {run.violation_rate[t]:.4g}."
+        )
+    held = f"V_t ≤ {limit} at every step"
+    if rates.alpha_max is None:
+        return f"The bound held: {held}."
+    most = f"{alpha:g} L + {float(_allowance(rates, rates.alpha_max)):.4g} violations"
+    if (t := _window_excess(rates, run)) is not None:
+        return f"The bound on windows was BROKEN: L steps up to step {t} had more than {most}. Still, {held}."
+    return f"The bound held: {held}, and no L steps in a row had more than {most}."
+
+
+def _on_conditions(design: Design, scenario: Scenario, run: Run) -> str:
+    if run.guaranteed:
+        return "The conditions of the guarantee held throughout."
+    if design.sets is None:
+        return "Nothing was guaranteed: this design has no invariant sets, and runs in backup mode."
+    plant, T = design.plant, scenario.steps
+    F, f = plant.known.rows
+    causes = [] if holds(design, scenario.start) else ["the start lay outside S_1"]
+    if count := np.count_nonzero(~explained(plant, scenario.disturbances)):
+        causes.append(f"the disturbance lay outside W on {count} of {T} steps")
+    if count := np.count_nonzero((scenario.known @ F.T > f).any(axis=1)):
+        causes.append(f"the known signals lay outside their bounds on {count} of {T} steps")
+    cause = ", and ".join(causes) or "the controller found no admissible input at some step"
+    return f"The conditions of the guarantee did NOT hold: {cause}."
