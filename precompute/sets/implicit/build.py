@@ -22,6 +22,7 @@ _PLAN_VARIABLES = 48  # aimed at, since the time of a step grows with them
 _SHORTEST_PLAN, _LONGEST_PLAN = 4, 12  # free moves
 _LONGER = 3  # times as many moves, where the first plan finds no sets
 _LEAST_MARGIN = 1e-3  # of a natural unit: less would be used up by the room of the rows
+_HOPELESS = -0.5  # a margin that a longer plan about the same gain is not tried on
 _FINAL_TERMS = 4000  # of a transient, for the margins on which the sets rest
 
 
@@ -57,9 +58,11 @@ def _fallback_law(model: Model) -> tuple[Law, Array]:
         law = with_moves(start, moves)
         spread = law.spread(_FINAL_TERMS)
         law, margins = centred(law, spread)
-        logger.debug("%d moves, settling %d, margin %g", moves, law.settling_steps, margins.min())
+        logger.debug("With %d free moves the least margin is %.3g", moves, margins.min())
         if margins.min() >= _LEAST_MARGIN:
             return law, spread
+        if margins.min() < _HOPELESS and starts[-1] is start:
+            break
     tightest = model.names[margins.min(axis=0).argmin()]
     raise NoSetError(
         f"The implicit method found no invariant set: its best feedback does not keep {tightest} within "
