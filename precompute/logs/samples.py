@@ -1,0 +1,136 @@
+"""Putting rows in the order of time, and finding which of them are one sample apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from online.plant import Array
+from precompute.errors import LogError
+from precompute.logs.clock_change import clock_changes
+from precompute.logs.log import Flags, Indices
+from precompute.logs.options import how_to_set
+from precompute.logs.spacing import JITTER, is_one_step, spell_duration, usual_step
+from precompute.logs.time_column import Kind, Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Rows in the order of time."""
+
+    values: Array  # (n, columns)
+    rows: Indices  # (n,): where each is in the file
+    steps: Array  # (n − 1,): from each to the next, in samples; exactly 1 where they are one sample apart
+    sample_time: float | None
+
+    @property
+    def complete(self) -> Flags:
+        return ~np.isnan(self.values).any(axis=1)
+
+    @property
+    def follows(self) -> Flags:
+        return (self.steps == 1) & self.complete[:-1] & self.complete[1:]
+
+
+def untimed_samples(values: Array, rows: Indices) -> Samples:
+    """A row a sample. An empty row may stand for a lost sample, so it stays and parts its neighbours."""
+    return Samples(values, rows, np.ones(len(rows) - 1), None)
+
+
+def timed_samples(values: Array, rows: Indices, timeline: Timeline, notes: list[str]) -> Samples:
+    """The rows that have a time, oldest first, with clock changes undone and repeats merged."""
+    timed = ~np.isnan(timeline.seconds)
+    if (lost := rows[~timed & ~np.isnan(values).all(axis=1)]).size:
+        notes.append(f"Rows with no time were left out: {len(lost)}, first row {lost[0]}.")
+    seconds, values, rows = timeline.seconds[timed], values[timed], rows[timed]
+    if len(rows) < 2:
+        raise LogError("fewer than two rows have a time, so there is no transition. Export a longer log.")
+    if np.sign(np.diff(seconds)).sum() < 0:
+        if timeline.kind is Kind.COUNTER:
+            raise LogError(
+                f"row {rows[1]}: the rows are counted downward, which leaves the order of time open. "
+                f"If the oldest is first: {how_to_set('time_column', 'none')} If the newest is, give --time-unit."
+            )
+        seconds, values, rows = seconds[::-1], values[::-1], rows[::-1]
+    if timeline.kind is Kind.COUNTER:
+        return Samples(values, rows, np.diff(seconds), None)
+    if timeline.kind is Kind.LOCAL:
+        seconds = _without_clock_changes(seconds, rows, notes)
+    if timeline.kind is not Kind.ELAPSED and (order := _sorting(seconds, values)) is not None:
+        notes.append("The rows were out of order, and were sorted by time.")
+        seconds, values, rows = seconds[order], values[order], rows[order]
+    seconds, values, rows = _merge_repeats(seconds, values, rows, notes)
+
+    steps = np.diff(seconds)
+    sample_time = usual_step(steps)
+    if sample_time is None:
+        raise LogError(_uneven_message(steps, rows))
+    return Samples(
+        values, rows, np.where(is_one_step(steps, sample_time), 1, steps / sample_time), sample_time
+    )
+
+
+def _without_clock_changes(seconds: Array, rows: Indices, notes: list[str]) -> Array:
+    sample_time = usual_step(np.diff(seconds))
+    shifts = np.zeros(len(seconds))
+    for step, shift in (clock_changes(seconds, sample_time) if sample_time else {}).items():
+        shifts[step + 1] = shift
+    if (changed := rows[shifts != 0]).size:
+        notes.append(f"Clock changes for summer time were undone: {len(changed)}, first at row {changed[0]}.")
+    return seconds - np.cumsum(shifts)
+
+
+def _sorting(seconds: Array, values: Array) -> Indices | None:
+    """The order that sorts the rows, if they need it and then form one series.
+
+    They do not if a clock was set back: sorting would shuffle two stretches of time together.
+    """
+    if (np.diff(seconds) >= 0).all():
+        return None
+    order = np.argsort(seconds, kind="stable")
+    steps = np.diff(seconds[order])
+    sample_time = usual_step(steps)
+    if sample_time is None:
+        return None
+    forward = np.diff(seconds)[np.diff(seconds) > 0]
+    crowded = steps < (1 - JITTER) * sample_time
+    halved = forward.size > 0 and is_one_step(forward, 2 * sample_time).mean() > 0.5
+    return None if halved or (crowded & ~((steps == 0) & _same_as_next(values[order]))).any() else order
+
+
+def _same_as_next(values: Array) -> Flags:
+    return ((values[:-1] == values[1:]) | (np.isnan(values[:-1]) & np.isnan(values[1:]))).all(axis=1)
+
+
+def _merge_repeats(
+    seconds: Array, values: Array, rows: Indices, notes: list[str]
+) -> tuple[Array, Array, Indices]:
+    """Make one row of neighbours with the same time. If they differ, neither is trusted."""
+    repeats = np.diff(seconds) == 0
+    if not repeats.any():
+        return seconds, values, rows
+    differ = repeats & ~_same_as_next(values)
+    if differ.mean() >= 1 / 3 or repeats.all():
+        index = np.flatnonzero(differ if differ.any() else repeats)[0]
+        raise LogError(
+            f"rows {rows[index]} and {rows[index + 1]} have the same time, as do many others. Export one row a "
+            f"sample, with the time in full. If the rows are evenly spaced: {how_to_set('time_column', 'none')}"
+        )
+    keep = np.concatenate([[True], ~repeats])
+    merged = values[keep]
+    merged[(np.cumsum(keep) - 1)[1:][differ]] = np.nan
+    if (copies := rows[1:][repeats & ~differ]).size:
+        notes.append(f"Rows that repeat another were left out: {len(copies)}, first row {copies[0]}.")
+    if (clashes := rows[1:][differ]).size:
+        notes.append(
+            f"Rows with the same time and other values count as empty: {len(clashes)}, first row {clashes[0]}."
+        )
+    return seconds[keep], merged, rows[keep]
+
+
+def _uneven_message(steps: Array, rows: Indices) -> str:
+    middle = float(np.sort(steps)[len(steps) // 2])
+    index = int(np.argmin(is_one_step(steps, middle)))
+    return (
+        f"the rows are not evenly spaced: row {rows[index + 1]} comes {spell_duration(steps[index])} after the "
+        f"one before, where the median is {spell_duration(middle)}. Export the log at a fixed interval."
+    )
