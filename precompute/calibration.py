@@ -1,7 +1,7 @@
 """Algorithm 2: from a log of the plant to the table of residuals that sizes W(δ)."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,11 @@ from online.design import Calibration
 from online.estimator import explained
 from online.plant import Array, Plant, Region
 from online.scales import middle, radius, state_scale
-
-if TYPE_CHECKING:
-    from precompute.logs import Log
+from precompute.logs import Log
 
 # Residuals count as biased when their mean is both certain and large enough to matter.
 _STANDARD_ERRORS = 4.0  # chance alone passes this about once in 16,000 long logs
-_SHARE_OF_SPREAD = 0.25  # a smaller offset widens a box about 0 by under 3%, if they are normal
+_SHARE_OF_SPREAD = 0.25  # a smaller offset widens a box about 0 by some 3% at most
 FEWEST_TRANSITIONS = 10  # fewer say too little about their spread to judge a bias or to size W
 
 
@@ -33,7 +31,7 @@ def log_columns(plant: Plant) -> tuple[str, ...]:
     return plant.states.names[: plant.measured] + plant.inputs.names + plant.known.names
 
 
-def prediction_errors(plant: Plant, log: "Log") -> Transitions:
+def prediction_errors(plant: Plant, log: Log) -> Transitions:
     """The model's one-step errors on a log that holds `log_columns(plant)`.
 
     The memory of a lagged model is rebuilt from the rows before. Its block of A is nilpotent, so
@@ -63,14 +61,14 @@ def _depth(plant: Plant) -> int:
 def residuals_of(plant: Plant, errors: Array) -> Array:
     """For each error, the w that brings G w closest to it, with each state in its natural unit.
 
-    Where several w do, it is the one nearest the middle of W, with each component in W's radius.
+    Where several w do, the components share the error in proportion to what W lets each contribute.
     """
     per_state = 1 / state_scale(plant)
     G = plant.G * per_state[:, None]
     effect = np.linalg.norm(G, axis=0)
-    unit = radius(plant.disturbance)
-    if np.linalg.matrix_rank(G / np.where(effect > 0, effect, 1.0)) == len(unit) or not unit.any():
-        unit = 1 / np.where(effect > 0, effect, 1.0)  # this only conditions the solve
+    unit, share = 1 / np.where(effect > 0, effect, 1.0), radius(plant.disturbance) * effect
+    if share.any() and np.linalg.matrix_rank(G * unit) < len(unit):
+        unit = unit * np.sqrt(share)
     centre = middle(plant.disturbance)
     return centre + ((errors - plant.G @ centre) * per_state) @ np.linalg.pinv(G * unit).T * unit
 

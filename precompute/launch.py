@@ -13,7 +13,7 @@ def main() -> None:
     if missing := [name for name in _NEEDED if find_spec(name) is None]:
         sys.exit(
             f"dadmpc needs the precompute extra, and this environment lacks {', '.join(missing)}.\n"
-            'Install it with: pip install "dad-mpc[precompute]"   (in a checkout: pip install ".[precompute]")\n'
+            'Install it with: pip install "dad-mpc[precompute]"\n'
             "To run an artifact that is already built, dadmpc-online needs nothing more."
         )
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,6 +1,7 @@
 """From a problem to a design: calibrate on the log, then build and certify the sets."""
 
 import logging
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from online.design import Calibration, Design
 from online.errors import DadMpcError
 from online.files import PathLike
-from online.plant import Plant
+from online.plant import Array, Plant
 from precompute.calibration import (
     FEWEST_TRANSITIONS,
     Transitions,
@@ -22,6 +23,7 @@ from precompute.calibration import (
 )
 from precompute.errors import LogError, ProblemError
 from precompute.feedback import design_feedback
+from precompute.logs import read_log
 from precompute.problem import Problem, read_problem
 from precompute.problem.arrays import problem_from
 from precompute.progress import Progress, silent
@@ -37,7 +39,7 @@ def build(problem: PathLike | Mapping[str, Any], *, model: Any = None, log: Path
     arrays. `model`, a state-space object of python-control or SciPy, supplies A, B and the time
     base. `log` is a log to calibrate on, in place of the problem's own.
     """
-    if model is None and not isinstance(problem, Mapping):
+    if model is None and isinstance(problem, str | os.PathLike):
         return make_design(read_problem(problem), log)
     return make_design(problem_from(problem, model), log)
 
@@ -81,8 +83,6 @@ def _calibrated(problem: Problem, log: Path | None, progress: Progress) -> tuple
 
 
 def _transitions(problem: Problem, path: Path) -> Transitions:
-    from precompute.logs import LogOptions, read_log
-
     plant, own = problem.plant, problem.log
     log = read_log(
         path,
@@ -91,7 +91,7 @@ def _transitions(problem: Problem, path: Path) -> Transitions:
         resample=problem.resample,
         held=plant.inputs.names + plant.known.names,
         rows=problem.rows if own is None or own.resolve() == path.resolve() else None,
-        options=LogOptions(**problem.log_format),
+        options=problem.log_options,
     )
     for note in log.notes:
         logger.info("%s", note)
@@ -122,6 +122,6 @@ def _warn_if_uncovered(plant: Plant, calibration: Calibration, log: Path) -> Non
         )
 
 
-def _ranges(names: tuple[str, ...], values: Any) -> str:
+def _ranges(names: tuple[str, ...], values: Array) -> str:
     spans = (f"{name} from {v.min():.4g} to {v.max():.4g}" for name, v in zip(names, values.T, strict=True))
     return f"The log has {', '.join(spans)}."

@@ -78,8 +78,9 @@ def messages_shown() -> Iterator[None]:
 
 def refuse_overwriting(output: PathLike, *inputs: PathLike | None) -> None:
     """Refuse an output path that is one of the inputs, under whatever name."""
+    target = Path(output).resolve()
     for path in inputs:
-        if path is not None and Path(path).exists() and Path(output).exists() and Path(output).samefile(path):
+        if path is not None and Path(path).exists() and target.exists() and target.samefile(path):
             raise InputError(f"{output}: this is also an input, and would be lost. Name another output file.")
 
 

@@ -19,9 +19,13 @@ _SOURCE = "problem"  # what messages call a dict; its log is relative to the wor
 
 def problem_from(problem: PathLike | Mapping[str, Any], model: Any = None) -> Problem:
     """The problem in a dict of tables or in a file, with a state-space object standing for A and B."""
-    source = _SOURCE if isinstance(problem, Mapping) else problem
-    tables = dict(problem) if isinstance(problem, Mapping) else load_tables(read_text(problem), problem)
-    given = tables.get("model", {})
+    if isinstance(problem, Mapping):
+        source, tables = _SOURCE, dict(problem)
+    elif isinstance(problem, str | os.PathLike):
+        source, tables = os.fspath(problem), load_tables(read_text(problem), problem)
+    else:
+        raise ProblemError(f"The problem is a {type(problem).__name__}. Give a path or a dict of tables.")
+    given = {} if tables.get("model") is None else tables["model"]
     if not isinstance(given, Mapping):
         raise ProblemError(f"{source}: [model] is not a table. Pass a state-space object as model=.")
     if model is not None:
@@ -29,7 +33,7 @@ def problem_from(problem: PathLike | Mapping[str, Any], model: Any = None) -> Pr
     return parse_problem(_toml(tables), source)
 
 
-def _with_state_space(table: Mapping[str, Any], model: Any, source: PathLike) -> dict[str, Any]:
+def _with_state_space(table: Mapping[str, Any], model: Any, source: str) -> dict[str, Any]:
     """The [model] table with the object's A, B and time base. Its C and D play no part."""
     if not all(hasattr(model, name) for name in ("A", "B", "dt")):
         raise ProblemError(
@@ -45,7 +49,7 @@ def _with_state_space(table: Mapping[str, Any], model: Any, source: PathLike) ->
         if model.dt and model.dt is not True:
             found["sample_time"] = model.dt
     for key, value in found.items():
-        if key in table and not np.array_equal(table[key], value):
+        if table.get(key) is not None and not np.array_equal(table[key], value):
             raise ProblemError(f"{source}: [model] {key} differs from the state-space model's. Take it out.")
     return {**table, **found}
 

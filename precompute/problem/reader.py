@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from online.files import PathLike
 from online.limits import MAX_SETS
 from online.plant import Plant, Region
 from online.settings import Settings
+from precompute.errors import LogError
+from precompute.logs import LogOptions
 from precompute.problem.cost import read_cost
 from precompute.problem.model import read_model
 from precompute.problem.regions import check_interior, is_name, read_hard_limits, read_region, with_memory
@@ -39,7 +40,7 @@ class Problem:
     log: Path | None
     rows: tuple[int, int] | None  # the first and last sample of the log to use, counting from 1
     resample: bool
-    log_format: dict[str, Any]  # fields of LogOptions
+    log_options: LogOptions
     text: str
     source: str  # what messages call the problem
 
@@ -74,7 +75,7 @@ def parse_problem(text: str, path: PathLike) -> Problem:
         log=None if log is None else Path(path).parent / log,
         rows=_read_rows(calibration),
         resample=calibration.flag("resample"),
-        log_format=_read_log_format(calibration),
+        log_options=_read_log_options(calibration),
         text=text,
         source=str(path),
     )
@@ -183,7 +184,7 @@ def _read_settings(table: Table, plant: Plant) -> Settings:
     if isinstance(weights, tuple) and len(weights) != needed:
         raise table.error(
             f"slack_weight has {counted(len(weights), 'number')}. Give one without brackets, "
-            f"or a list of {needed}: one for each state, then one for each row of H under [states]."
+            f"or a list of {needed}: one for each state, then one for each row of H with a finite h."
         )
     return settings
 
@@ -206,9 +207,9 @@ def _read_rows(table: Table) -> tuple[int, int] | None:
     raise table.wrong("rows", "Give the first and the last sample to use, counting from 1, as in [1, 400].")
 
 
-def _read_log_format(table: Table) -> dict[str, Any]:
-    if "format" not in table:
-        return {}
-    from precompute.logs import LogOptions
-
-    return table.table("format", tuple(field.name for field in fields(LogOptions))).values
+def _read_log_options(table: Table) -> LogOptions:
+    options = table.table("format", tuple(field.name for field in fields(LogOptions)))
+    try:
+        return LogOptions(**options.values)
+    except LogError as error:
+        raise options.error(str(error)) from error

@@ -144,6 +144,8 @@ def _hint(key: str, keys: tuple[str, ...]) -> str:
     homes = [f"[{heading}]" for heading, known in KEYS.items() if key in known]
     if key == "name" and "names" not in keys:
         return "Move it to the top of the file, above the first heading."
+    if key in ("C", "D") and "A" in keys:
+        return "Every state is measured, so take it out. To bound an output, use H and h under [states]."
     if homes and key.lower() not in spellings:
         return f"Move it under {' or '.join(homes)}."
     close = difflib.get_close_matches(key.lower(), spellings, n=1)

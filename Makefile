@@ -1,0 +1,66 @@
+# Every target sets up .venv by itself. It takes Python 3.11 or later.
+
+PYTHON ?= python3
+PROBLEM ?= examples/paper.toml
+
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: help sets test lint bench paper figures exact try-exact
+
+help:
+	@echo 'make sets      build artifacts/paper.h5; with PROBLEM=my.toml, artifacts/my.h5'
+	@echo 'make test      run the tests on all cores'
+	@echo 'make lint      check style and types'
+	@echo 'make bench     time a step of the controller'
+	@echo "make paper     rerun the paper's study"
+	@echo 'make figures   run the other benchmarks'
+	@echo 'make exact     install the rational-arithmetic certificate, or show why it does not compile'
+
+sets: $(VENV)/with-precompute try-exact
+	@$(BIN)/dadmpc sets "$(PROBLEM)" -o "artifacts/$$(basename "$(PROBLEM)" .toml).h5"
+
+# One thread to a worker: the matrices are small, and more threads would only compete.
+test: $(VENV)/with-test try-exact
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist loadfile
+
+lint: $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/with-precompute
+	$(BIN)/python -m benchmarks.step
+
+paper: $(VENV)/with-precompute
+	$(BIN)/python -m benchmarks.paper
+
+figures: $(VENV)/with-bench try-exact
+	@set -e; for name in $(FIGURES); do echo "## $$name"; $(BIN)/python -m benchmarks.$$name; echo; done
+
+$(VENV)/created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo 'dad-mpc needs Python 3.11 or later. Name one, as in: make sets PYTHON=python3.12' >&2; exit 1; }
+	@$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+# with-NAME records that the extra NAME of pyproject.toml is installed.
+$(VENV)/with-%: pyproject.toml $(VENV)/created
+	@echo 'Installing the $* extra into $(VENV), which takes a minute or two the first time.' >&2
+	@$(INSTALL) '.[$*]'
+	@touch $@
+
+# pycddlib compiles, so it is tried once, and everything else works without it.
+$(VENV)/exact.log: pyproject.toml $(VENV)/created
+	@rm -f $(VENV)/with-exact
+	@if $(INSTALL) '.[exact]' > $@ 2>&1; then touch $(VENV)/with-exact; fi
+
+try-exact: $(VENV)/exact.log
+	@test -e $(VENV)/with-exact || echo 'No exact certificate: pycddlib did not build. Install a C compiler' \
+		'and the headers of Python and GMP (Debian: gcc python3-dev libgmp-dev), then run `make exact`.' >&2
+
+exact: $(VENV)/with-exact
+
+# Two installs into one environment must not overlap.
+.NOTPARALLEL:
