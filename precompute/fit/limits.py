@@ -1,0 +1,112 @@
+"""Guessing X, U, D and W from a log.
+
+The guesses are for the user to replace. They stay near what the log has seen, and within that
+they are placed where the model says that the inputs can hold them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from online.plant import Array
+from precompute.fit.identification import Fit
+from precompute.fit.model import LagModel
+
+MARGINS = (1.5, 1.2)  # W as a multiple of the largest error: the wish, and the least that is offered
+USUAL = (0.1, 0.9)  # the quantiles of a state that its bounds start from
+KNOWN_ROOM = 0.1  # of its range, on each side: the log has not seen the coldest day
+STATE_ROOM = 0.25  # of its range: how far outside the log a state's bound may move
+CLEARANCE = 0.05  # of its range: how far a bound stays from the last value that can be held
+NOISE_FLOOR = 1e-6  # of its range: W for a state that the model predicts exactly
+MOST_RESPONSE_STEPS = 20_000  # a model that is slower to settle is treated as one that does not
+SETTLED = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Boxes, each as the rows lower and upper. W is ±`disturbance`, `margin` times the largest error."""
+
+    states: Array
+    inputs: Array
+    known: Array
+    disturbance: Array
+    margin: float
+
+
+def guesses(fit: Fit, values: Array) -> list[Limits]:
+    """Limits to try in turn. The last are the log's own ranges, which stand if none leaves a set."""
+    x, u, d = fit.model.signals.split(values[~np.isnan(values).any(axis=1)])
+    seen = _range(x)
+    span = seen[1] - seen[0]
+    # Every input is in U as logged, but U is rounded inward: an actuator's limit is not to be passed.
+    inputs = _rounded(_range(u)[::-1], np.ptp(u, axis=0) / 10)[::-1]
+    known = _rounded(_widened(_range(d), KNOWN_ROOM), np.ptp(d, axis=0))
+    rests_at_zero = (d >= 0).all(axis=0) & (np.mean(d == 0, axis=0) > USUAL[0])  # as sunshine does
+    known[0, rests_at_zero] = 0.0
+    error = np.maximum(fit.largest_error, NOISE_FLOOR * span)
+    generous, modest = (
+        Limits(_rounded(seen, span), inputs, known, _rounded(np.outer([-m, m], error), error / 5)[1], m)
+        for m in MARGINS
+    )
+    usual, furthest = np.quantile(x, USUAL, axis=0), _widened(seen, STATE_ROOM)
+    wished, placed = (_placed(fit.model, limits, usual, furthest, span) for limits in (generous, modest))
+    wide = replace(placed, states=np.where(np.isinf(placed.states), placed.states, _rounded(furthest, span)))
+    first = wished if np.array_equal(np.isinf(wished.states), np.isinf(placed.states)) else placed
+    return [limits for limits in (first, wide) if np.isfinite(limits.states).any()] + [modest]
+
+
+def holdable(model: LagModel, limits: Limits) -> Array | None:
+    """The highest floor and the lowest ceiling that a constant input holds for each state, as two rows.
+
+    With h the impulse response, a state settles within Σ|h_w| w + Σ|h_d| radius(D) of its steady
+    value at the middle of D. None if the model does not settle.
+    """
+    radius = model.spectral_radius()
+    if radius >= SETTLED ** (1 / MOST_RESPONSE_STEPS):
+        return None
+    A, B, E = model.signals.split(model.gains)
+    n = len(model.c)
+    steps = math.ceil(math.log(SETTLED) / math.log(max(radius, 0.5))) + n * (model.lags + 1)
+    kicks = np.zeros((steps, n, n + E.shape[2]))
+    kicks[0, :, :n] = np.diag(limits.disturbance)
+    kicks[: len(E), :, n:] = E * np.ptp(limits.known, axis=0) / 2
+    companion = model.companion()
+    response, swing = np.zeros((len(companion), kicks.shape[2])), np.zeros(n)
+    for kick in kicks:
+        response = companion @ response
+        response[:n] += kick
+        swing += np.abs(response[:n]).sum(axis=1)
+    settle = np.linalg.inv(np.eye(n) - A.sum(axis=0))
+    steady = settle @ (
+        B.sum(axis=0) @ limits.inputs.mean(axis=0) + E.sum(axis=0) @ limits.known.mean(axis=0) + model.c
+    )
+    authority = np.abs(settle @ B.sum(axis=0)) @ np.ptp(limits.inputs, axis=0) / 2
+    return np.array([steady + authority - swing, steady - authority + swing])
+
+
+def _placed(model: LagModel, limits: Limits, usual: Array, furthest: Array, span: Array) -> Limits:
+    """The usual range, with each bound moved out to where it can be held, or dropped if that is too far."""
+    lower = np.minimum(usual[0], usual.mean(axis=0) - 2 * limits.disturbance)
+    upper = np.maximum(usual[1], usual.mean(axis=0) + 2 * limits.disturbance)
+    if (held := holdable(model, limits)) is not None:
+        floor, ceiling = held[0] - CLEARANCE * span, held[1] + CLEARANCE * span
+        lower = np.where(floor >= furthest[0], np.minimum(lower, floor), -np.inf)
+        upper = np.where(ceiling <= furthest[1], np.maximum(upper, ceiling), np.inf)
+    return replace(limits, states=_rounded(np.array([lower, upper]), span))
+
+
+def _range(values: Array) -> Array:
+    return np.array([values.min(axis=0), values.max(axis=0)])
+
+
+def _widened(box: Array, share: float) -> Array:
+    return box + np.outer([-share, share], box[1] - box[0])
+
+
+def _rounded(box: Array, span: Array) -> Array:
+    """The first row rounded down and the second up, to a power of ten between 1% and 10% of `span`."""
+    digits = 1 - np.floor(np.log10(span)).astype(int)
+    scaled = (box * 10.0**digits).round(6)
+    whole = np.array([np.floor(scaled[0]), np.ceil(scaled[1])]) + 0.0
+    return np.where(digits > 0, whole / 10.0 ** np.abs(digits), whole * 10.0 ** np.abs(digits))
