@@ -16,10 +16,16 @@ COUNT = 4
 
 
 def furthest(region, direction):
-    """A point of the region that is furthest along the direction; None if there is none."""
+    """A point of the region that is furthest along the direction."""
     if not len(region.h):
         return np.where(direction > 0, region.upper, region.lower)
     return linprog(-direction, region.H, region.h, bounds=np.c_[region.lower, region.upper]).x
+
+
+def corner(region, direction):
+    """The same, but where general rows bound the region, inside them by more than rounding."""
+    inside = 1e-7 * np.abs(region.H) @ np.ptp(region.extent, axis=0)
+    return furthest(replace(region, h=region.h - inside), direction)
 
 
 def cut(region, H, h):
@@ -33,7 +39,9 @@ def cut(region, H, h):
 def general_rows():
     """Every region has general rows, and W has nothing else."""
     given = {"E": [[0.1, 0], [0, 0.1]], "d": (0, 1), "c": [0.05, -0.1]}
-    plant = make_plant([[1, 0.5], [-0.2, 0.9]], [[0.5, 0], [0.2, 0.6]], (-3, 3), (-1, 1), (-INF, INF), **given)
+    plant = make_plant(
+        [[1, 0.5], [-0.2, 0.9]], [[0.5, 0], [0.2, 0.6]], (-3, 3), (-1, 1), (-INF, INF), **given
+    )
     return replace(
         plant,
         states=cut(plant.states, [[1, 1], [-1, 2]], [3, 5]),
@@ -46,11 +54,13 @@ def general_rows():
 def lagged():
     """y⁺ = 1.2 y − 0.3 y⁻ + 0.5 u⁻ + w: the input acts a step late, through the memory."""
     x = ([-2, -INF], [2, INF])
-    return replace(make_plant([[1.2, 1], [-0.3, 0]], [[0], [0.5]], x, (-1, 1), (-0.1, 0.1), G=[[1], [0]]), measured=1)
+    return replace(
+        make_plant([[1.2, 1], [-0.3, 0]], [[0], [0.5]], x, (-1, 1), (-0.1, 0.1), G=[[1], [0]]), measured=1
+    )
 
 
 def in_units(plant, seed):
-    """The same plant with each signal rescaled by 1e-4 … 1e4 and shifted by 300, and the map of its states."""
+    """The plant with each signal rescaled by 1e-4 … 1e4 and shifted by 300, and the map of its states."""
     rng = np.random.default_rng(seed)
     regions = plant.states, plant.inputs, plant.known, plant.disturbance
     x, u, d, w = (10.0 ** rng.integers(-4, 5, region.size) for region in regions)

@@ -10,7 +10,7 @@ from online.design import Cost, Design
 from online.scales import input_scale, middle, state_scale
 from online.settings import Settings
 from precompute.feedback import design_feedback
-from tests.implicit.cases import PLANTS, built, certified, furthest, resting_state
+from tests.implicit.cases import PLANTS, built, certified, corner, resting_state
 from tests.sets.plants import mass_chain
 
 
@@ -41,7 +41,7 @@ def push_outward(plant, sets, alpha, steps, hostile, seed=0):
         if t % 20 == 0:
             row = F[rng.integers(len(F))]
             ahead = row @ (np.eye(len(x)) + 0.1 * plant.A)
-            w, d = furthest(plant.disturbance, ahead @ plant.G), furthest(plant.known, ahead @ plant.E)
+            w, d = corner(plant.disturbance, ahead @ plant.G), corner(plant.known, ahead @ plant.E)
         step = controller.step(x[: plant.measured], d if len(d) else None)
         assert plant.inputs.contains(step.u)
         assert plant.hard.contains(x)

@@ -1,20 +1,20 @@
-"""Finding implicit sets, and storing them in the user's units with the witness of their invariance."""
+"""Finding implicit sets: a fallback law with a margin at every limit, and then its rows."""
 
 import logging
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from online.design import Sets, Target
+from online.design import Sets
 from online.limits import MAX_STATES
 from online.plant import Array, Plant
 from precompute.errors import NoSetError, TooCostlyError
 from precompute.progress import Progress, silent
-from precompute.sets.implicit.margins import centred, with_moves
-from precompute.sets.implicit.regulators import regulators
 from precompute.sets.implicit.law import Law
+from precompute.sets.implicit.margins import centred, with_moves
 from precompute.sets.implicit.model import Model, natural_model
-from precompute.sets.implicit.rows import Rows, invariant_rows
+from precompute.sets.implicit.regulators import regulators
+from precompute.sets.implicit.rows import invariant_rows
+from precompute.sets.implicit.store import stored_sets
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def implicit_sets(plant: Plant, count: int, progress: Progress = silent) -> Sets
     law, spread = _fallback_law(natural_model(plant))
     rows = invariant_rows(law, spread, count, progress)
     logger.info("Implicit sets: %d free moves, %d two-sided rows", law.length, len(rows.matrix))
-    return _stored(plant, law, rows)
+    return stored_sets(plant, law, rows)
 
 
 def _fallback_law(model: Model) -> tuple[Law, Array]:
@@ -68,57 +68,3 @@ def _fallback_law(model: Model) -> tuple[Law, Array]:
         f"The implicit method found no invariant set: its best feedback does not keep {tightest} within "
         "its limits. One may still exist. Shrink the disturbance bounds, or widen the limits."
     )
-
-
-def _stored(plant: Plant, law: Law, rows: Rows) -> Sets:
-    """The rows and the law in the user's units. `certificate` describes the witness."""
-    model = law.model
-    n, n_d, known, disturbance = plant.states.size, model.n_d, model.known, model.disturbance
-    x_unit, drive = np.diag(model.basis)[:n], model.basis[n:, n:]
-    x_rest, u_rest = np.split(model.origin + model.basis @ law.rest, [n])
-
-    unit = np.tile(model.output_unit[rows.output], 2)
-    half = rows.matrix * unit[: len(rows.matrix), None]
-    half[:, :n] /= x_unit
-    half[: model.state_outputs, :n] = model.user_rows[: model.state_outputs, :n]  # to the last bit
-    H, J = np.vstack([half[:, :n], -half[:, :n]]), np.vstack([half[:, n:], -half[:, n:]])
-    room = np.tile(rows.room, 2) * unit
-
-    plan_from_w = law.Gamma[n:, n_d:] / disturbance.unit
-    spread, w_multipliers = disturbance.support((H @ plant.G + J @ plan_from_w) * disturbance.unit)
-    reach = H @ plant.G @ disturbance.centre + spread + room / 2
-
-    from_state = np.vstack([drive @ law.gain, law.Phi[n:]])
-    from_state[:, :n] /= x_unit
-    from_d = np.vstack([drive @ law.F[0, :, :n_d], law.Gamma[n:, :n_d]]) / known.unit
-    offset = (
-        np.concatenate([u_rest, np.zeros(J.shape[1])]) - from_state[:, :n] @ x_rest - from_d @ known.centre
-    )
-
-    input_rows = plant.inputs.rows[0]
-    effect = np.vstack([np.hstack([H @ plant.B, J]), block_diag(input_rows, np.zeros((0, J.shape[1])))])
-    along_d = effect @ from_d + np.vstack([H @ plant.E, np.zeros((len(input_rows), n_d))])
-    claim, premise, weight = rows.multipliers.row, rows.multipliers.col, rows.multipliers.data
-    steps = np.column_stack([claim, premise, weight * unit[claim] / unit[premise]])
-    witness = {
-        "law": np.column_stack([from_state, from_d, offset]),
-        "plan_from_w": plan_from_w,
-        "w_centre": disturbance.centre,
-        "multipliers": np.vstack([steps, _input_multipliers(plant, model, len(half))]),
-        "w_multipliers": w_multipliers,
-        "d_multipliers": known.support(along_d * known.unit)[1],
-    }
-    targets = tuple(Target(H, J, bounds.ravel() * unit + H @ x_rest, reach, room) for bounds in rows.bounds)
-    return Sets("implicit", targets, witness=witness)
-
-
-def _input_multipliers(plant: Plant, model: Model, size: int) -> Array:
-    """For each row of U, the row of the sets that bounds the same output now."""
-    U = plant.inputs
-    movable = U.lower < U.upper
-    own = model.state_outputs + np.cumsum(movable) - 1
-    general = model.state_outputs + movable.sum() + np.arange(len(U.h))
-    present = np.isfinite(np.concatenate([U.upper, U.lower, U.h]))
-    premise = np.concatenate([own, size + own, general])[present]
-    needed = np.concatenate([movable, movable, np.ones(len(U.h), bool)])[present]
-    return np.column_stack([2 * size + np.arange(len(premise)), premise, np.ones(len(premise))])[needed]

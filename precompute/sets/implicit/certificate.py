@@ -15,6 +15,7 @@ must hold with a bound on the rounding errors of this check to spare.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from online.design import Sets
@@ -33,7 +34,7 @@ def certify_implicit(plant: Plant, sets: Sets) -> None:
     _check_steps(plant, sets)
 
 
-def _require(holds: Array | np.bool_ | bool, fault: str) -> None:
+def _require(holds: ArrayLike, fault: str) -> None:
     if not np.all(holds):
         raise CertificateError(
             f"The implicit sets fail their certificate: {fault}. Do not use them; build them again with "
@@ -147,10 +148,11 @@ def _extent(S: Array, h: Array) -> Array:
     C, middle = S[: len(half)] / half[:, None], (upper - lower) / 2 / half
     length = np.linalg.norm(C, axis=0)
     _require(length > 0, "the largest set is not bounded")
-    Y = np.linalg.pinv(C / length)
-    defect = np.abs(np.eye(len(Y)) - Y @ (C / length)).sum(axis=1).max()
+    C = C / length
+    Y, rounding = np.linalg.pinv(C), len(h) * np.finfo(float).eps
+    defect = (np.abs(np.eye(len(Y)) - Y @ C) + rounding * np.abs(Y) @ np.abs(C)).sum(axis=1).max()
     _require(defect < 0.25, "the largest set is not bounded")
-    bound = np.abs(Y @ middle) + np.abs(Y).sum(axis=1)
+    bound = np.abs(Y @ middle) + np.abs(Y) @ (1 + rounding * np.abs(middle))
     return 2 * (bound + defect * bound.max()) / length  # 4/3 would do; the rest covers rounding
 
 
@@ -158,11 +160,8 @@ def _box(region: Region) -> Array:
     """A box around a bounded region. An extent that a solver found is trusted only to its own width."""
     low, high = region.extent
     _require(np.isfinite(region.extent), "the disturbance or a known signal is not bounded")
-    return np.where(
-        np.isfinite([region.lower, region.upper]),
-        [region.lower, region.upper],
-        [2 * low - high, 2 * high - low],
-    )
+    bounds = np.array([region.lower, region.upper])
+    return np.where(np.isfinite(bounds), bounds, [2 * low - high, 2 * high - low])
 
 
 def _size(region: Region) -> Array:

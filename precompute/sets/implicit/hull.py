@@ -26,7 +26,9 @@ def convex_weights(points: Array, target: Array, likely: NDArray[np.intp]) -> Ar
             return None
         residual = wanted - system @ weights
         if np.abs(residual).max() <= _EXACT * (np.abs(system) @ weights).max():
-            return np.bincount(chosen, weights[:-1], minlength=len(points))
+            found = np.zeros(len(points))
+            found[chosen] = weights[:-1]
+            return found
         height = points @ residual[:-1]
         if target @ residual[:-1] > max(height.max(), 0.0):
             return None

@@ -47,7 +47,7 @@ def with_moves(law: Law, length: int) -> Law:
     free, forced = _responses(law)
     # The descent is quick in coordinates that make the columns of `forced` orthonormal. The change is
     # lower triangular, so the first block of them is zero where F_0 must be.
-    unmix = np.tril(np.linalg.inv(np.linalg.qr(forced[:, ::-1], mode="r")[::-1, ::-1]))
+    unmix = np.tril(np.linalg.inv(np.flip(np.linalg.qr(np.fliplr(forced), mode="r"))))
     forced = forced @ unmix
     effect = np.linalg.norm(free, axis=0)  # of each signal
     step_size = np.tile(effect / (np.linalg.norm(effect) or 1.0), (len(unmix), 1))

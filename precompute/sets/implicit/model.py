@@ -41,6 +41,10 @@ class Model:
     def n_d(self) -> int:
         return self.known.region.size
 
+    @property
+    def x_unit(self) -> Array:
+        return np.diag(self.basis)[: len(self.A)]
+
     def equilibria(self, decay: float = 1.0) -> Array:
         """An orthonormal basis of the (x, u) with A x + B u = decay · x."""
         return null_space(np.hstack([self.A - decay * np.eye(len(self.A)), self.B]))

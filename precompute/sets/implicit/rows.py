@@ -19,6 +19,7 @@ from precompute.errors import TooCostlyError
 from precompute.progress import Progress
 from precompute.sets.implicit.hull import convex_weights
 from precompute.sets.implicit.law import HOLD, Law
+from precompute.sets.implicit.margins import DESIGN_TERMS
 
 _ROOM = 1e-6  # of an output's natural unit, for the online solver
 _ROUNDING = 1e-12  # of the largest number in play: more room, where that is far above the unit
@@ -80,8 +81,7 @@ class _Chains:
         ranges = np.maximum(spread.max(axis=0), 1.0)
         fence = np.where(np.isfinite(limits), limits, 0.0) + _FENCE * ranges
         self._limits, self._hard_limits = np.minimum(limits, fence), np.minimum(hard_limits, fence)
-        shift = np.abs(model.user_rows) @ np.abs(model.origin) / model.output_unit
-        self._room = _ROOM + _ROUNDING * (shift.max() + self._hard_limits.max())
+        self._room = _ROOM + _ROUNDING * (_shift(law) + self._hard_limits.max())
 
         self._ahead = [law.C]  # C Φⁱ
         self._tightening = [model.spread(law.D) + self._room]
@@ -126,12 +126,23 @@ class _Chains:
 
     def room(self) -> Array:
         held = np.minimum(self._room, (1 - HOLD) * self._held_bounds.min(axis=0) / 2)
-        return np.where(self.step == _SET_POINT, held[self.output], self._room)
+        return np.where(self.step == _SET_POINT, held[self.output], self._room[self.output])
 
     def next_row(self, output: int) -> tuple[Array, Array]:
         """The row that would lengthen a chain, and its two bounds at level 0."""
         step = self.depth[output]
         return self._ahead[step][output], self._limits[:, output] - self._tightening[step][:, output]
+
+
+def _shift(law: Law) -> Array:
+    """For each output, the size of the terms in its rows that arise as the user's zero is elsewhere."""
+    model, n = law.model, len(law.model.A)
+    point = np.abs(model.origin) @ (model.basis > 0) / model.basis.sum(axis=0)
+    signals = np.concatenate([np.abs(s.centre) / s.unit for s in (model.known, model.disturbance)])
+    size = np.abs(law.Gamma[: law.transient_size]) @ signals
+    size[:n] += np.abs(np.hstack([np.eye(n) + np.abs(model.A), model.B])) @ point
+    later = (np.abs(law.transients(DESIGN_TERMS)[0]) @ size).max(axis=0)
+    return later + np.abs(model.C) @ point + np.abs(law.D) @ signals
 
 
 def _implied(points: Array, row: Array, bounds: Array) -> list[Array] | None:
