@@ -38,7 +38,9 @@ class Aim:
 
     @classmethod
     def landing_in(cls, target: Target, plant: Plant, auxiliaries: int) -> "Aim":
-        rows = np.pad(np.hstack([target.H @ plant.B, target.J]), ((0, 0), (0, auxiliaries - target.J.shape[1])))
+        rows = np.pad(
+            np.hstack([target.H @ plant.B, target.J]), ((0, 0), (0, auxiliaries - target.J.shape[1]))
+        )
         return cls(rows, target.h - target.reach - target.room / 2, target.H, target.room)
 
     def bounds(self, drift: Array) -> Array:

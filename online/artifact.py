@@ -34,7 +34,9 @@ def load(path: PathLike) -> Design:
     except DadMpcError as error:
         raise ArtifactError(f"{path}: {error}") from error
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise ArtifactError(f"{path}: a part is missing or malformed ({error}). Rebuild it with `dadmpc sets`.") from error
+        raise ArtifactError(
+            f"{path}: a part is missing or malformed ({error}). Rebuild it with `dadmpc sets`."
+        ) from error
 
 
 def fingerprint(design: Design) -> str:
@@ -44,9 +46,15 @@ def fingerprint(design: Design) -> str:
 
 
 def _contents(design: Design) -> Contents:
-    contents: Contents = {"name": design.name, "problem": design.problem_text, "@written_by": design.written_by}
+    contents: Contents = {
+        "name": design.name,
+        "problem": design.problem_text,
+        "@written_by": design.written_by,
+    }
     contents |= _plant_contents(design.plant) | _sets_contents(design.sets) | _put("cost", design.cost, _COST)
-    contents |= {f"controller@{key}": value for key, value in asdict(design.settings).items() if value is not None}
+    contents |= {
+        f"controller@{key}": value for key, value in asdict(design.settings).items() if value is not None
+    }
     contents["controller/feedback"] = design.feedback
     if design.calibration:
         contents |= _put("calibration", design.calibration, _CALIBRATION)
@@ -78,7 +86,8 @@ def _sets_contents(sets: Sets | None) -> Contents:
 
 def _design(contents: Contents) -> Design:
     regions = [
-        Region(tuple(json.loads(contents[f"{name}/names"])), *_take(contents, name, _REGION)) for name in _REGIONS
+        Region(tuple(json.loads(contents[f"{name}/names"])), *_take(contents, name, _REGION))
+        for name in _REGIONS
     ]
     sample_time = contents.get("model@sample_time")
     plant = Plant(

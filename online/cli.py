@@ -43,8 +43,12 @@ def inspect(artifact: Path, as_json: bool) -> None:
 
 @main.command()
 @click.argument("artifact", type=click.Path(path_type=Path))
-@click.option("--state", type=click.Path(path_type=Path), help="Keep the counters in this file across restarts.")
-@click.option("--carry-over", is_flag=True, help="Accept the counters of an earlier artifact for the same plant.")
+@click.option(
+    "--state", type=click.Path(path_type=Path), help="Keep the counters in this file across restarts."
+)
+@click.option(
+    "--carry-over", is_flag=True, help="Accept the counters of an earlier artifact for the same plant."
+)
 def run(artifact: Path, state: Path | None, carry_over: bool) -> None:
     """Answer each line of standard input, such as {"x": [0.0, 6.0]}, with the input to apply.
 
@@ -53,7 +57,10 @@ def run(artifact: Path, state: Path | None, carry_over: bool) -> None:
     if carry_over and state is None:
         raise click.UsageError("--carry-over needs --state, the file that holds the counters.")
     stop = _Stop()
-    with _plain_errors(), Controller.from_file(artifact, state_file=state, carry_over=carry_over) as controller:
+    with (
+        _plain_errors(),
+        Controller.from_file(artifact, state_file=state, carry_over=carry_over) as controller,
+    ):
         try:
             for line in requests(sys.stdin.buffer):
                 with stop.deferred():

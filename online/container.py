@@ -107,7 +107,12 @@ def _check_format(file: h5py.File) -> None:
     name, version = (
         _Reader().attribute(file, key) if key in file.attrs else None for key in ("format", "format_version")
     )
-    if not isinstance(name, str) or name != FORMAT or np.shape(version) != () or not isinstance(version, np.integer):
+    if (
+        not isinstance(name, str)
+        or name != FORMAT
+        or np.shape(version) != ()
+        or not isinstance(version, np.integer)
+    ):
         raise ArtifactError("it is not a dad-mpc artifact. Name a file that `dadmpc sets` wrote.")
     if version > FORMAT_VERSION:
         raise ArtifactError(
@@ -149,7 +154,9 @@ class _Reader:
             raise ArtifactError(f"{dataset.name} keeps its data in another file, which is refused. {_AGAIN}")
         if dataset.id not in self._seen:
             self._count(max(dataset.dtype.itemsize, 8) * dataset.size)
-            if dataset.chunks or not (dataset.dtype.kind in "fiu" or (dataset.dtype.kind, dataset.shape) == ("S", ())):
+            if dataset.chunks or not (
+                dataset.dtype.kind in "fiu" or (dataset.dtype.kind, dataset.shape) == ("S", ())
+            ):
                 raise ArtifactError(f"{dataset.name} is compressed or is not plain data. {_AGAIN}")
             self._seen[dataset.id] = _value(dataset[()])
         return self._seen[dataset.id]

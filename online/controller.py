@@ -153,7 +153,9 @@ class Controller:
     def _violates(self, x: Array, outlook: Outlook) -> bool:
         """v_t, against the bounds in force and with no tolerance."""
         general = self._plant.states
-        for lower, value, upper in zip(outlook.lower[0].tolist(), x.tolist(), outlook.upper[0].tolist(), strict=True):
+        for lower, value, upper in zip(
+            outlook.lower[0].tolist(), x.tolist(), outlook.upper[0].tolist(), strict=True
+        ):
             if not lower <= value <= upper:
                 return True
         return len(general.h) > 0 and bool((general.H.dot(x) > general.h).any())
@@ -164,10 +166,14 @@ class Controller:
         """The policy's input, or a stand-in for it with the error that was raised."""
         plant, budget = self._plant, self._budget
         try:
-            w_lower, w_upper = plant.disturbance.extent.copy() if on_backup else self._estimator(budget.confidence(credit))
+            w_lower, w_upper = (
+                plant.disturbance.extent.copy() if on_backup else self._estimator(budget.confidence(credit))
+            )
             if not self._own_estimator:
                 w_lower, w_upper = _read_box(w_lower, w_upper, plant.disturbance.names)
-            situation = Situation(x, t, violations, credit / budget.unit, w_lower, w_upper, *outlook, self._admissible)
+            situation = Situation(
+                x, t, violations, credit / budget.unit, w_lower, w_upper, *outlook, self._admissible
+            )
             policy = self._backup if on_backup else self._policy
             return read_vector("The policy's input", policy(situation), plant.inputs.names), None
         except Exception as error:
@@ -175,7 +181,9 @@ class Controller:
                 return error.guess, error
             return (self._projector.anchor if self._state.u is None else self._state.u), error
 
-    def _admit(self, wanted: Array, trouble: Exception | None, on_backup: bool) -> tuple[Array, Array, Status]:
+    def _admit(
+        self, wanted: Array, trouble: Exception | None, on_backup: bool
+    ) -> tuple[Array, Array, Status]:
         """The input to apply, which is checked whatever its source, with its prediction and status."""
         admissible = self._admissible
         u = admissible.clip(wanted)
@@ -209,7 +217,9 @@ def _check_parts(design: Design, **functions: object) -> None:
         if function is not None and not callable(function):
             raise InputError(f"{name} is {function!r}. Give a function, or leave it out.")
     if design.sets and functions["backup"] is not None:
-        raise InputError('backup is only used with method = "none", and this design has sets. Pass it as policy.')
+        raise InputError(
+            'backup is only used with method = "none", and this design has sets. Pass it as policy.'
+        )
     if design.sets and not design.sets.certificates:
         raise InputError("The design's sets carry no certificate. Build it again with `dadmpc sets`.")
 

@@ -38,10 +38,15 @@ def guarantee(design: Design) -> list[str]:
     sentences = [inputs, rate]
     if rates.alpha_max is not None:
         burst = (rates.alpha_max - min(rates.alpha_low, rates.alpha_0)) / rates.eta
-        sentences.append(f"Any window of L steps has at most {float(rates.alpha):g}·L + {float(burst):g} violations.")
+        sentences.append(
+            f"Any window of L steps has at most {float(rates.alpha):g}·L + {float(burst):g} violations."
+        )
     if np.isfinite(plant.hard.extent).any():
         sentences.append(f"The hard limits are never crossed: {_limits(plant.hard)}.")
-    conditions = ["the first state lies in the sets", f"every disturbance keeps to {_limits(plant.disturbance)}"]
+    conditions = [
+        "the first state lies in the sets",
+        f"every disturbance keeps to {_limits(plant.disturbance)}",
+    ]
     if plant.known.size:
         conditions.append(f"the known signals keep to {_limits(plant.known)}")
     return [*sentences, f"The state's bounds rest on these conditions: {'; '.join(conditions)}."]

@@ -40,7 +40,12 @@ def _by_daqp(cone: Array, point: Array) -> Array | None:
     size = len(point)
     try:
         y, _, _, info = daqp.solve(
-            np.eye(size), -point, cone, np.zeros(len(cone)), primal_tol=_SOLVED, iter_limit=_PASSES * size + 50
+            np.eye(size),
+            -point,
+            cone,
+            np.zeros(len(cone)),
+            primal_tol=_SOLVED,
+            iter_limit=_PASSES * size + 50,
         )
         multipliers = np.maximum(info["lam"], 0)
         errors = [(cone @ y).max(), np.abs(point - y - multipliers @ cone).max(), abs(y @ (point - y))]

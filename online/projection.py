@@ -76,7 +76,9 @@ class Projector:
         misses -= max(0.0, misses.max(initial=0) - _FAR)
         hard = np.hstack([on_u, on_xi, np.zeros_like(on_xi), np.zeros((len(bounds), 1))])
         own_xi = rows[:, inputs:]
-        soft = np.hstack([rows[:, :inputs] * self._scale, 0 * own_xi, own_xi, np.full((len(rows), 1), -_LIGHT)])
+        soft = np.hstack(
+            [rows[:, :inputs] * self._scale, 0 * own_xi, own_xi, np.full((len(rows), 1), -_LIGHT)]
+        )
         y = nearest_point(np.vstack([hard, soft]) / _LIGHT, np.concatenate([bounds, -misses]))
         return None if y is None else self._admissible.clip(wanted + self._scale * y[:inputs] / _LIGHT)
 

@@ -50,7 +50,9 @@ def read_vector(label: str, value: Any, names: tuple[str, ...]) -> Array:
     vector = _numbers(label, value)
     if vector.shape != (len(names),):
         if vector.size != len(names) or vector.size not in (1, *vector.shape):
-            raise InputError(f"{label} has shape {vector.shape}. Give one value for each of: {', '.join(names)}.")
+            raise InputError(
+                f"{label} has shape {vector.shape}. Give one value for each of: {', '.join(names)}."
+            )
         vector = vector.ravel()
     if not sum(map(abs, vector.tolist())) < _HUGE:
         return _finite(label, vector, names)

@@ -88,7 +88,9 @@ class StateCodec:
                 f"{', '.join(self._identity['states'])}. Give each plant a state file of its own."
             )
         if not carry_over:
-            other = "design" if content["design"] != self._identity["design"] else "choice of alpha, eta or bound"
+            other = (
+                "design" if content["design"] != self._identity["design"] else "choice of alpha, eta or bound"
+            )
             raise StateError(
                 f"The state is from another {other}. If the plant is the same, keep its count with "
                 "--carry-over (in Python, carry_over=True). Otherwise name a new state file."
@@ -101,7 +103,9 @@ def _parse(text: str) -> dict[str, Any]:
     except (TypeError, ValueError, RecursionError) as error:
         raise StateError(_DAMAGED) from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise StateError("This is not a controller's state. Name a state file, or a file that does not exist yet.")
+        raise StateError(
+            "This is not a controller's state. Name a state file, or a file that does not exist yet."
+        )
     version = content.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise StateError(

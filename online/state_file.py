@@ -23,7 +23,9 @@ class StateFile:
         try:
             self._lock = self._beside(".lock").open("ab")
         except OSError as error:
-            raise StateError(f"{path}: cannot keep state there ({error.strerror}). Check the folder.") from error
+            raise StateError(
+                f"{path}: cannot keep state there ({error.strerror}). Check the folder."
+            ) from error
         try:
             _lock(self._lock)
         except OSError as error:
@@ -59,7 +61,9 @@ class StateFile:
         except FileNotFoundError:
             logger.info("%s: no saved state, so the count starts from zero.", self._shown)
         except OSError as error:
-            raise StateError(f"{self._shown}: cannot read it ({error.strerror}). Check its permissions.") from error
+            raise StateError(
+                f"{self._shown}: cannot read it ({error.strerror}). Check its permissions."
+            ) from error
         except StateError as error:
             raise StateError(f"{self._shown}: {error}") from error
 

@@ -1,73 +1,104 @@
-"""The full program, in which every gain K_ij on a past disturbance is a variable."""
+"""The full program, in which every gain K_kj of an input u_k on a past disturbance w_j is a variable.
+
+The gains are scaled by the half-widths of the box. The box then enters the bounds alone, so the
+matrices never change and each solve starts from the last one's factorisation.
+
+A row is tightened by a sum of absolute values of responses z. For a bound on one input, z is a gain
+K⁺ − K⁻ and |z| ≤ K⁺ + K⁻. Any other z gets one variable p, with p ≥ 0, p ≥ z and |z| ≤ 2 p − z.
+"""
 
 import numpy as np
 
 from online.design import Design
-from online.plant import Array
+from online.plant import Array, Plant
 from online.policy.prediction import Prediction
 from online.policy.program import Program
-from online.scales import radius
+from online.policy.responses import impulse_response
+
+_MOST_VARIABLES = 600  # beyond this a first solve takes seconds
+# The cost is nominal, so many gains are equally good, and an active-set solver wanders among them.
+# This weight picks the smallest. It moves the first input by about 1e-6 of its range.
+_TIE_BREAK = 1e-4
 
 
-def variable_count(design: Design) -> int:
+def has_free_gains(design: Design) -> bool:
+    """Whether the gains are chosen at each step, as in the paper, rather than fixed offline."""
     plant, N = design.plant, design.settings.horizon
-    outputs = 2 * plant.inputs.size + len(_outputs(plant.states.rows[0])[0]) + len(plant.inputs.h)
-    return N * (N - 1) // 2 * plant.disturbance.size * outputs
-
-
-def _outputs(rows: Array) -> tuple[Array, Array]:
-    """The distinct rows up to sign, and a matrix that picks each row's own."""
-    if not len(rows):
-        return rows, np.zeros((0, 0))
-    signs = np.sign(rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)])
-    outputs, which = np.unique(rows * signs[:, None] + 0.0, axis=0, return_inverse=True)
-    return outputs, np.eye(len(outputs))[which.ravel()]
+    for_each_pair = 2 * plant.inputs.size + len(plant.inputs.h) + len(_up_to_sign(plant.states.rows[0])[0])
+    small = N * (N - 1) // 2 * plant.disturbance.size * for_each_pair <= _MOST_VARIABLES
+    return small and not (design.sets and design.sets.method == "implicit")
 
 
 class GainProgram:
-    def __init__(self, design: Design, prediction: Prediction, P: Array, G: Array, eps=1e-4, **settings) -> None:
-        plant, N = design.plant, prediction.steps
-        m, n_w = plant.inputs.size, plant.disturbance.size
-        outputs, pick = _outputs(prediction.state_rows)
-        scaled_inputs = prediction.input_rows * prediction.u_scale
-        simple = np.count_nonzero(scaled_inputs, axis=1) == 1
-        mixed, pick_mixed = _outputs(scaled_inputs[~simple])
-        impulse = outputs @ prediction.powers @ (plant.B * prediction.u_scale)
-        free = outputs @ prediction.powers @ plant.G
-        pairs = [(k, j) for j in range(N - 1) for k in range(j + 1, N)]  # u_k reacts to w_j
-        # One component of w.
-        Z = np.zeros((len(pairs), len(outputs) + len(mixed), len(pairs), m))
-        Zw = np.zeros((len(pairs), len(outputs) + len(mixed), n_w))
-        Sx = np.zeros((N, len(pick), len(pairs), Z.shape[1]))
-        Su = np.zeros((N - 1, len(simple), len(pairs), Z.shape[1]))
-        Sk = np.zeros((N - 1, len(simple), len(pairs), m))
-        for a, (k, j) in enumerate(pairs):
-            for age in range(k - j):
-                Z[a, : len(outputs), a - age] = impulse[age]
-            Z[a, len(outputs) :, a] = mixed
-            Zw[a, : len(outputs)] = free[k - j]
-            Sx[k, :, a, : len(outputs)] = pick
-            Su[k - 1, ~simple, a, len(outputs) :] = pick_mixed
-            Sk[k - 1, simple, a] = np.abs(scaled_inputs[simple])
-        nz, nk = Z.shape[0] * Z.shape[1], len(pairs) * m
-        Z, Zw = Z.reshape(nz, nk), Zw.reshape(nz, n_w)
-        others = len(G) - N * len(pick) - (N - 1) * len(simple)
-        S = np.vstack([Sx.reshape(-1, nz), Su.reshape(-1, nz), np.zeros((others, nz))])
-        Sk = np.vstack([np.zeros((N * len(pick), nk)), Sk.reshape(-1, nk), np.zeros((others, nk))])
-        top = np.hstack([Sk - S @ Z, Sk + S @ Z, 2 * S])
-        low = np.hstack([Z, -Z, -np.eye(nz)])
-        self.extra = n_w * top.shape[1]
-        # diagonalise
-        values, vectors = np.linalg.eigh(P)
-        self.basis = vectors
-        rows = np.block([[np.tile(top, n_w), G @ vectors], [np.kron(np.eye(n_w), low), np.zeros((n_w * nz, len(P)))]])
-        newest = np.vstack([np.tile(np.abs(prediction.state_rows @ plant.G), (N, 1)), np.zeros((len(G) - N * len(pick), n_w))])
-        self.by_width = np.vstack([newest - S @ Zw, (np.eye(n_w)[:, None, :] * Zw).reshape(-1, n_w)])
-        self.program = Program(np.diag(np.concatenate([np.full(self.extra, eps), values])), rows, prediction.weights, self.extra, **settings)
-        self.rows=rows
+    """The program (P, G) of the nominal plan, with its rows tightened by the best gains."""
 
-    def solve(self, q: Array, g: Array, half: Array) -> Array | None:
-        bounds = -self.by_width.dot(half)
+    def __init__(self, plant: Plant, prediction: Prediction, P: Array, G: Array) -> None:
+        N, n_w = prediction.steps, plant.disturbance.size
+        by_gain, by_width, sum_z, sum_gain = _responses(plant, prediction)
+        sum_z, sum_gain = (np.pad(part, ((0, len(G) - len(part)), (0, 0))) for part in (sum_z, sum_gain))
+        # Each component of w has variables (K⁺, K⁻, p) of its own.
+        tightening = np.hstack([sum_gain - sum_z @ by_gain, sum_gain + sum_z @ by_gain, 2 * sum_z])
+        above_z = np.kron(np.eye(n_w), np.hstack([by_gain, -by_gain, -np.eye(len(by_gain))]))
+        self._no_cost = np.zeros(n_w * tightening.shape[1])
+
+        newest = np.tile(np.abs(prediction.state_rows @ plant.G), (N, 1))
+        newest = np.pad(newest, ((0, len(G) - len(newest)), (0, 0)))
+        self._by_width = np.vstack([newest - sum_z @ by_width, *(np.eye(n_w)[:, None] * by_width)])
+
+        # In the eigenvectors of P the whole Hessian is diagonal, which DAQP exploits.
+        curvature, self._basis = np.linalg.eigh(P)
+        hessian = np.diag(np.concatenate([self._no_cost + _TIE_BREAK, np.maximum(curvature, 0)]))
+        rows = np.block(
+            [[np.tile(tightening, n_w), G @ self._basis], [above_z, np.zeros((len(above_z), len(P)))]]
+        )
+        self.program = Program(hessian, rows, prediction.weights, nonnegative=len(self._no_cost))
+
+    def solve(self, q: Array, g: Array, half_width: Array) -> Array | None:
+        """The best nominal plan, for bounds g that are not yet tightened."""
+        bounds = -self._by_width.dot(half_width)
         bounds[: len(g)] += g
-        y = self.y = self.program.solve(np.concatenate([np.zeros(self.extra), q @ self.basis]), bounds)
-        return None if y is None else self.basis @ y[self.extra :]
+        y = self.program.solve(np.concatenate((self._no_cost, q.dot(self._basis))), bounds)
+        return None if y is None else self._basis.dot(y[len(self._no_cost) :])
+
+
+def _responses(plant: Plant, prediction: Prediction) -> tuple[Array, Array, Array, Array]:
+    """For one component l of w: z = by_gain · K + by_width[:, l] · half-width.
+
+    Each pair (k, j) has a z for each direction of X at step k + 1, and for each general row of U at
+    step k. The prediction's rows are tightened by sum_z · |z| + sum_gain · |K|.
+    """
+    N, m = prediction.steps, plant.inputs.size
+    on_inputs = prediction.input_rows * prediction.u_scale
+    general = np.count_nonzero(on_inputs, axis=1) > 1
+    directions, of_row = _up_to_sign(prediction.state_rows)
+    forced = directions @ impulse_response(plant.A, plant.B * prediction.u_scale, N)
+    free = directions @ impulse_response(plant.A, plant.G, N)
+
+    pairs = [(k, j) for j in range(N - 1) for k in range(j + 1, N)]
+    count, of_X, of_U = len(pairs), slice(len(directions)), slice(len(directions), None)
+    each, X_rows, U_rows = len(directions) + general.sum(), len(of_row), len(on_inputs)
+    by_gain, by_width = np.zeros((count, each, count, m)), np.zeros((count, each, plant.disturbance.size))
+    height = N * X_rows + (N - 1) * U_rows
+    sum_z, sum_gain = np.zeros((height, count, each)), np.zeros((height, count, m))
+    for pair, (k, j) in enumerate(pairs):
+        for age in range(k - j):
+            by_gain[pair, of_X, pair - age] = forced[age]
+        by_gain[pair, of_U, pair] = on_inputs[general]
+        by_width[pair, of_X] = free[k - j]
+        sum_z[k * X_rows : (k + 1) * X_rows, pair, of_X] = of_row
+        at_k = N * X_rows + (k - 1) * U_rows + np.arange(U_rows)
+        sum_z[at_k[general], pair, of_U] = np.eye(general.sum())
+        sum_gain[at_k[~general], pair] = np.abs(on_inputs[~general])
+    return (
+        by_gain.reshape(count * each, count * m),
+        by_width.reshape(count * each, plant.disturbance.size),
+        sum_z.reshape(height, count * each),
+        sum_gain.reshape(height, count * m),
+    )
+
+
+def _up_to_sign(rows: Array) -> tuple[Array, Array]:
+    """The rows that differ by more than their sign, and a matrix that picks each row's own."""
+    signs = np.sign(rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)])
+    distinct, which = np.unique(rows * signs[:, None] + 0.0, axis=0, return_inverse=True)
+    return distinct, np.eye(len(distinct))[which.ravel()]

@@ -7,8 +7,10 @@ from online.plant import Array
 
 NO_BOUND = 1e30  # DAQP's infinity
 TOLERANCE = 1e-9  # on rows of order 1: far below the room in the admissible set
-_PASSES = 10  # the cap on iterations, for each row and variable
-_SOFT = 8  # DAQP's mark for a row with a quadratic penalty
+
+_PASSES = 5  # the cap on iterations, for each row and variable
+_ZERO_ROW = 1e-5  # DAQP calls the problem infeasible if a row this short is violated, even a soft one
+_SOFT = 8  # its mark for a row with a penalty σ² / (2 ρ)
 _SOLVED = (1, 2)  # its flags for optimal, without and with some slack
 
 
@@ -18,34 +20,44 @@ class Program:
     The first rows, one for each weight, have a slack σ. The first `nonnegative` variables are ≥ 0.
     """
 
-    def __init__(self, P: Array, G: Array, weights: Array, nonnegative: int = 0, **settings) -> None:
-        self._P, self._G, self._nonnegative = P, G, nonnegative
-        count = nonnegative + len(G)
-        self._upper = np.full(count, NO_BOUND)
-        self._lower = np.concatenate([np.zeros(nonnegative), np.full(len(G), -NO_BOUND)])
-        self._sense, self._compliance = np.zeros(count, dtype=np.intc), np.zeros(count)
-        soft = slice(nonnegative, nonnegative + len(weights))
-        # DAQP calls a zero row infeasible, soft or not, so such rows are given no bound.
-        self._zero = nonnegative + np.flatnonzero(np.abs(G).max(axis=1, initial=0) < 1e-5)
-        self._sense[soft], self._compliance[soft] = _SOFT, 1 / (2 * weights)
-        self._settings = {"primal_tol": TOLERANCE, "iter_limit": _PASSES * (count + len(P))} | settings
+    def __init__(self, P: Array, G: Array, weights: Array, nonnegative: int = 0) -> None:
+        self._P, self._G, self._weights = P, G, weights
+        self._no_limits = np.full(nonnegative, NO_BOUND)
+        self._ignored = np.flatnonzero(np.abs(G).max(axis=1, initial=0) < _ZERO_ROW)
         self._model = self._set_up()
 
     def solve(self, q: Array, g: Array) -> Array | None:
-        self._upper[self._nonnegative :] = g
-        if len(self._zero):
-            self._upper[self._zero] = NO_BOUND
-        if self._model.update(f=q, bupper=self._upper) >= 0:
-            y, _, flag, self.info = self._model.solve()
+        """The minimiser, or None. DAQP keeps q and g, which must not change before the next call."""
+        given = g
+        if len(self._ignored):
+            g = g.copy()
+            g[self._ignored] = NO_BOUND
+        if len(self._no_limits):
+            g = np.concatenate((self._no_limits, g))
+        # After a failed update, solve would answer the previous problem and call it a success.
+        if self._model is not None and self._model.update(None, q, None, g) >= 0:
+            y, _, flag, _ = self._model.solve()
             if flag in _SOLVED:
+                self._last = y, given
                 return y
-        self._model = self._set_up()
+        self._model = self._set_up()  # a failure leaves a working set that is not worth keeping
         return None
 
-    def _set_up(self) -> daqp.Model:
+    def penalty(self) -> float:
+        """Σ weights · σ² in the last solution."""
+        (y, g), soft = self._last, len(self._weights)
+        return float(self._weights @ np.maximum(self._G[:soft] @ y - g[:soft], 0) ** 2)
+
+    def _set_up(self) -> daqp.Model | None:
+        first, size = len(self._no_limits), len(self._P)
+        count, soft = first + len(self._G), slice(first, first + len(self._weights))
+        lower = np.concatenate([np.zeros(first), np.full(len(self._G), -NO_BOUND)])
+        sense, rho = np.zeros(count, dtype=np.intc), np.zeros(count)
+        sense[soft], rho[soft] = _SOFT, 1 / (2 * self._weights)
         model = daqp.Model()
-        model.settings = self._settings
-        self._upper[:] = NO_BOUND
-        model.setup(self._P, np.zeros(len(self._P)), self._G, self._upper, self._lower, self._sense)
-        model.soft_weights(rho_u=self._compliance)
+        model.settings = {"primal_tol": TOLERANCE, "iter_limit": _PASSES * (count + size) + 100}
+        if model.setup(self._P, np.zeros(size), self._G, np.full(count, NO_BOUND), lower, sense)[0] < 0:
+            return None
+        if len(self._weights):
+            model.soft_weights(rho_u=rho)
         return model

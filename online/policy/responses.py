@@ -7,61 +7,67 @@ w. Multiplied by the half-widths of the box, it gives the amount by which each b
 import numpy as np
 
 from online.design import Design
-from online.plant import Array
+from online.plant import Array, Plant
 from online.policy.prediction import Prediction
 from online.scales import radius
 
-_INPUT_SHARE = 0.8  # fixed gains leave the rest of U to the plan, which so stays feasible
+_INPUT_SHARE = 0.8  # of U, at most, for fixed gains: the plan keeps the rest, and so stays feasible
 
 
-def least_tightening(design: Design, prediction: Prediction) -> Array:
-    """A bound from below for any gains: the disturbances that no input can yet have acted on."""
-    rows, powers, plant = prediction.state_rows, prediction.powers[:-1], design.plant
-    acted = np.cumsum((rows @ powers @ plant.B).any(axis=2), axis=0) > 0
-    reached = np.vstack([np.zeros((1, len(rows)), dtype=bool), acted[:-1]])
-    states = np.abs(rows @ powers @ plant.G) * ~reached[:, :, None]
-    inputs = np.zeros((prediction.steps - 1, len(prediction.input_rows), plant.G.shape[1]))
-    return _stack(states, inputs)
+def impulse_response(A: Array, matrix: Array, steps: int) -> Array:
+    """Aⁱ · matrix for i < steps."""
+    responses = [matrix]
+    while len(responses) < steps:
+        responses.append(A @ responses[-1])
+    return np.array(responses)
 
 
-def tightening(design: Design, prediction: Prediction, feedback: Array, share: float = np.inf) -> Array:
-    """The tightening under u = feedback · x, which stops once it has used `share` of any input's range."""
-    plant = design.plant
-    half, ranges = radius(plant.disturbance), np.abs(prediction.input_rows) @ radius(plant.inputs)
-    two_sided = np.abs(prediction.input_rows) @ np.isinf(plant.inputs.extent).any(axis=0) == 0
-    left = np.where(two_sided, share * ranges if np.isfinite(share) else np.inf, np.inf)
-    response, states, inputs = plant.G, [], []
-    for _ in range(prediction.steps):
-        gain = feedback @ response
-        use = np.abs(prediction.input_rows @ gain) @ half
-        short = use > left
-        gain = gain * (left[short] / use[short]).min(initial=1.0)
-        left = np.maximum(left - np.abs(prediction.input_rows @ gain) @ half, 0)
-        states.append(np.abs(prediction.state_rows @ response))
-        inputs.append(np.abs(prediction.input_rows @ gain))
-        response = plant.A @ response + plant.B @ gain
-    return _stack(np.array(states), np.array(inputs)[:-1])
+def least_tightening(plant: Plant, prediction: Prediction) -> Array:
+    """A bound from below for any gains: the disturbances on which no input can have acted yet."""
+    rows, N = prediction.state_rows, prediction.steps
+    moved = (rows @ impulse_response(plant.A, plant.B, N)).any(axis=2)
+    untouched = np.cumsum(moved, axis=0) - moved == 0
+    states = np.abs(rows @ impulse_response(plant.A, plant.G, N)) * untouched[:, :, None]
+    return _stack(states, np.zeros((N - 1, len(prediction.input_rows), plant.disturbance.size)))
 
 
 def fixed_tightening(design: Design, prediction: Prediction) -> Array:
-    return tightening(design, prediction, design.feedback, _INPUT_SHARE)
+    """The tightening under the design's own feedback."""
+    plant, rows = design.plant, np.abs(prediction.input_rows)
+    one_sided = rows @ np.isinf(plant.inputs.extent).any(axis=0) > 0
+    allowed = np.where(one_sided, np.inf, _INPUT_SHARE * rows @ radius(plant.inputs))
+    return _tightening(plant, prediction, design.feedback, allowed)
 
 
-def trial_tightenings(design: Design, prediction: Prediction) -> list[Array]:
-    """Tightenings under gains that often prove the relaxation exact: those that hold rows still."""
-    plant, rows = design.plant, prediction.state_rows
-    B = plant.B * prediction.u_scale
-    groups = [rows, *rows[:, None]]
-    gains = [-prediction.u_scale[:, None] * np.linalg.pinv(held @ B) @ held @ plant.A for held in groups]
-    trials = []
-    with np.errstate(all="ignore"):
-        for feedback in [*gains, design.feedback, 0 * design.feedback]:
-            trial = tightening(design, prediction, feedback)
-            if np.isfinite(trial).all() and not any(np.allclose(trial, other) for other in trials):
-                trials.append(trial)
-    return trials
+def trial_tightenings(design: Design, prediction: Prediction) -> Array:
+    """Tightenings under gains that often prove the relaxation exact: above all, those that hold a row still."""
+    plant, rows, scale = design.plant, prediction.state_rows, prediction.u_scale
+    holding = [
+        -scale[:, None] * np.linalg.pinv(held @ plant.B * scale) @ held @ plant.A
+        for held in (rows, *rows[:, None])
+    ]
+    unlimited = np.full(len(prediction.input_rows), np.inf)
+    with np.errstate(all="ignore"):  # holding a row may take gains that blow up
+        gains = [*holding, design.feedback, np.zeros_like(design.feedback)]
+        trials = np.array([_tightening(plant, prediction, gain, unlimited) for gain in gains])
+    return np.unique(np.nan_to_num(trials, nan=1e30, posinf=1e30), axis=0)
+
+
+def _tightening(plant: Plant, prediction: Prediction, feedback: Array, allowed: Array) -> Array:
+    """The tightening under u = feedback · x, which stops once a row of U has given what is `allowed`."""
+    half, response = radius(plant.disturbance), plant.G
+    states, inputs = [], []
+    for _ in range(prediction.steps):
+        gain = feedback @ response
+        used = np.abs(prediction.input_rows @ gain) @ half
+        share = (allowed[used > allowed] / used[used > allowed]).min(initial=1.0)
+        allowed = np.maximum(allowed - share * used, 0)
+        states.append(np.abs(prediction.state_rows @ response))
+        inputs.append(share * np.abs(prediction.input_rows @ gain))
+        response = plant.A @ response + share * plant.B @ gain
+    return _stack(np.array(states), np.array(inputs)[:-1])
 
 
 def _stack(states: Array, inputs: Array) -> Array:
     """Sum the responses over the age of the disturbance, in the order of the prediction's rows."""
-    return np.vstack([np.cumsum(part, axis=0).reshape(-1, part.shape[2]) for part in (states, inputs)])
+    return np.concatenate([*np.cumsum(states, axis=0), *np.cumsum(inputs, axis=0)])
