@@ -5,7 +5,7 @@ PROBLEM ?= examples/paper.toml
 
 VENV := .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check --editable
 
 .PHONY: help sets test lint bench paper figures exact try-exact
 

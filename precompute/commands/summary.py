@@ -52,7 +52,7 @@ def _sets(sets: Sets | None) -> dict[str, str]:
     names = "S_1" if sets.count == 1 else f"S_1 to S_{sets.count}"
     facets = ", ".join(str(len(target.h)) for target in chain)
     if sets.X_r is not None:
-        names, facets = f"X_r and {names}", f"{len(sets.X_r[1])} and {facets}"
+        names, facets = f"X_r and {names}", f"{len(sets.X_r[1])} for X_r; {facets} for {names}"
     elif extra := max(target.J.shape[1] for target in chain):
         facets += f" (with up to {extra} auxiliary variables)"
     passed = " and ".join(_CERTIFICATES[name] for name in sets.certificates)

@@ -27,6 +27,11 @@ def verify(artifact: Path, exact: bool, output: Path | None) -> None:
     if output:
         refuse_overwriting(output, artifact)
     design = load(artifact)
+    if exact and (design.sets is None or design.sets.method != "explicit"):
+        raise CertificateError(
+            f"{artifact}: it has no explicit sets, and rational arithmetic certifies no others. "
+            'Leave out --exact, or build it with method = "explicit" under [sets].'
+        )
     if design.sets is not None:
         with progress_bar() as progress:
             progress("Certifying", 0, None)
@@ -35,10 +40,6 @@ def verify(artifact: Path, exact: bool, output: Path | None) -> None:
             except CertificateError as error:
                 raise CertificateError(f"{artifact}: {error}") from error
         design = replace(design, sets=replace(design.sets, certificates=passed))
-    elif exact:
-        raise CertificateError(
-            f'{artifact}: it has no sets to certify. Build it with a method other than "none" under [sets].'
-        )
     if output:
         save(design, output)
     show_summary(design, output or artifact)

@@ -84,7 +84,7 @@ def parse_problem(text: str, path: PathLike) -> Problem:
 def _read_sets(table: Table) -> tuple[int, str]:
     count, method = table.values.get("count", _DEFAULT_COUNT), table.values.get("method", "auto")
     if type(count) is not int or not 1 <= count <= MAX_SETS:
-        raise table.wrong("count", f"Give a whole number from 1 to {MAX_SETS}.")
+        raise table.wrong("count", f"Give a whole number from 1 to {MAX_SETS}, with no quotes.")
     if method not in _METHODS:
         raise table.wrong("method", "Choose from " + ", ".join(f'"{name}"' for name in _METHODS) + ".")
     return count, method

@@ -1,11 +1,13 @@
 """The tables that describe a region: [states], [inputs], [known] and [disturbance]."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from online.plant import Array, Region
 from precompute.problem.table import Table, counted
+from precompute.sets.polytope import Polytope
 
 # For each table: the letter of its default names, and what one coordinate is.
 _COORDINATES = {
@@ -14,7 +16,9 @@ _COORDINATES = {
     "known": ("d", "known signal (a column of E)"),
     "disturbance": ("w", "disturbance (a column of G, or else a state)"),
 }
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _THIN = 1e-9  # as a share of its extent: a region this thin is lost in the solvers' tolerance
+_ROUNDING = 1e-13  # as a share of a row's bound: what a linear program may get wrong
 
 
 def read_region(table: Table, size: int) -> Region:
@@ -48,12 +52,15 @@ def read_hard_limits(table: Table, states: Region) -> Region:
 
 def check_interior(table: Table, region: Region) -> None:
     """Refuse general rows that leave no room. A coordinate that its own bounds fix is not their fault."""
-    free = region.lower < region.upper
-    if len(region.h) and free.any() and _depth(region, free) < _THIN:
-        raise table.error(
-            "H and h leave a flat region, and rounding would put any point outside it. "
-            "Loosen the rows, or build an equality into the model by dropping a variable."
-        )
+    polytope, width = Polytope(*region.rows), np.diff(region.extent, axis=0)[0]
+    for i, (row, bound) in enumerate(zip(region.H, region.h, strict=True), 1):
+        most_slack = bound + polytope.support(-row)
+        least = _THIN * np.abs(row) @ np.where(np.isfinite(width), width, 0.0) + _ROUNDING * abs(bound)
+        if row[region.lower < region.upper].any() and most_slack <= least:
+            raise table.error(
+                f"row {i} of H and h leaves a flat region, and rounding would put any point outside it. "
+                "Loosen it, or build an equality into the model by dropping a variable."
+            )
 
 
 def with_memory(region: Region, size: int) -> Region:
@@ -82,7 +89,7 @@ def _names(table: Table, size: int) -> tuple[str, ...]:
 
 def is_name(value: object) -> bool:
     """Whether a value is text that shows on one line."""
-    return isinstance(value, str) and bool(value.strip()) and value.replace("\u00a0", " ").isprintable()
+    return isinstance(value, str) and bool(value.strip()) and not _CONTROL.search(value)
 
 
 def _bounds(table: Table, names: tuple[str, ...], low: str, high: str) -> tuple[Array, Array]:
@@ -111,16 +118,8 @@ def _inside_out(key: str, name: str, limit: float, side: str) -> str:
 
 def _extent(table: Table, region: Region) -> Array:
     """The smallest box around a region with general rows."""
-    from scipy.optimize import linprog
-
-    F, f = region.rows
-    sides = [
-        linprog(-a, F, f, bounds=(None, None)) for a in np.vstack([-np.eye(region.size), np.eye(region.size)])
-    ]
-    if any(s.status == 2 for s in sides):
+    polytope, axes = Polytope(*region.rows), np.eye(region.size)
+    if polytope.is_empty():
         raise table.error("no point meets all of its bounds and rows. Check the signs: rows read H z ≤ h.")
-    return np.array([-s.fun if s.status == 0 else np.inf for s in sides]).reshape(2, -1) * [[-1], [1]]
-
-
-def _depth(region: Region, free: Array) -> float:
-    return 1.0
+    ends = [[sign * polytope.support(sign * axis) for axis in axes] for sign in (-1, 1)]
+    return np.clip(np.sort(ends, axis=0), region.lower, region.upper)  # against rounding

@@ -53,18 +53,21 @@ def read_text(path: PathLike) -> str:
 
 
 def _decode(data: bytes, path: PathLike) -> str:
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:  # UTF-16 with no mark
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
+    if encoding is None and data[:2].count(0) == 1:  # UTF-16 with no mark
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            logger.info("%s: read as Windows-1252. If a name looks wrong, save the file as UTF-8.", path)
+    text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", "surrogateescape")
     if "\0" in text:
         raise ProblemError(f"{path}: this is not a text file. Name a problem file, saved as plain text.")
+    # Byte by byte, so that a UTF-8 file which was edited in a Windows code page keeps both parts.
+    text, legacy = re.subn(r"[\udc80-\udcff]+", _as_windows_1252, text)
+    if legacy:
+        logger.warning("%s: it is not UTF-8, so Windows-1252 was assumed. Check any accented names.", path)
     return text
+
+
+def _as_windows_1252(undecoded: re.Match[str]) -> str:
+    return undecoded[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def load_tables(text: str, path: PathLike) -> dict[str, Any]:

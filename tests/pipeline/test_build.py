@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tomllib
 
 import numpy as np
 import pytest
@@ -13,7 +14,9 @@ from online import Controller
 from precompute.errors import ProblemError
 from precompute.problem import parse_problem
 from precompute.problem.arrays import problem_from
-from tests.pipeline.problems import PAPER, paper, scalar
+from precompute.study.scenario import resampled
+from precompute.study.simulation import closed_loop
+from tests.pipeline.problems import PAPER, ROOT, paper, scalar
 
 A, B, C, D = np.array([[0.0, 1], [0, 0]]), np.array([[0.0], [1]]), np.eye(2), np.zeros((2, 1))
 HELD = np.array([[1, 0.5], [0, 1]]), np.array([[0.125], [0.5]])  # the same, held for half a second
@@ -86,6 +89,36 @@ def test_a_mistake_in_python_has_a_remedy(tables, model, message):
 def test_an_unspecified_time_base_is_not_guessed():
     with pytest.raises(ProblemError, match="dt=0 if continuous"):
         problem_from(paper(model=None), state_space("control", A, B, C, D, dt=None))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"inputs": {"lower": [1], "upper": [1]}},
+        {"inputs": {"lower": [-np.inf], "upper": [np.inf]}},
+        {"inputs": {"lower": None, "upper": None, "H": [[1], [-2]], "h": [1, 1]}},
+        {"states": {"upper": [np.inf], "hard_upper": [1.5]}, "cost": {"reference": [9]}},
+        {"disturbance": {"lower": [0], "upper": [0]}},
+        {"disturbance": {"lower": [1], "upper": [2]}},
+        {"model": {"B": [[0]]}},
+        {"model": {"A_lags": [[[0.2]]], "B_lags": [[[0]], [[0.3]]]}},
+        {"cost": {"Q": [[0]], "R": [[0]]}},
+    ],
+    ids=str,
+)
+def test_what_the_reader_accepts_the_controller_runs(change):
+    design = precompute.build(scalar(**change))
+    run = closed_loop(Controller(design), resampled(design, 40, seed=0))
+    assert run.guaranteed
+    assert all(design.plant.hard.contains(x) for x in run.x[1:])
+    assert all(design.plant.inputs.contains(u) for u in run.u)
+
+
+def test_the_fixture_with_every_key_builds_and_runs(tmp_path):
+    tables = tomllib.loads((ROOT / "tests" / "fixtures" / "every_key.toml").read_text(encoding="utf-8"))
+    precompute.save(precompute.build(tables | {"calibration": None}), tmp_path / "a.h5")
+    controller = Controller.from_file(tmp_path / "a.h5")
+    assert closed_loop(controller, resampled(controller.design, 40, seed=0)).guaranteed
 
 
 def test_no_set_is_an_error_of_its_own():

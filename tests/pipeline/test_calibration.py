@@ -74,7 +74,7 @@ def test_an_error_that_g_cannot_make_is_outside_w():
 
 def test_twin_disturbances_share_an_error_within_w():
     plant = paper_plant(G=[[1, 1], [0, 0]], w=([-1, 0], [1, 10]))
-    assert_allclose(residuals_of(plant, np.array([[5.0, 0], [7.6, 0]])), [[0, 5], [0.1, 7.5]], atol=1e-12)
+    assert_allclose(residuals_of(plant, np.array([[5.0, 0], [11, 0]])), [[0, 5], [1, 10]], atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -43,9 +44,7 @@ def test_the_starter_works_as_it_is_and_each_command_names_the_next():
 
 def test_the_starters_optional_keys_work_too():
     run("init")
-    lines = Path("problem.toml").read_text(encoding="utf-8").splitlines()
-    optional = [line[2:] for line in lines if line.startswith("# [") or line.split()[2:3] == ["="]]
-    text = "\n".join(line[2:] if line[2:] in optional and "from_log" not in line else line for line in lines)
+    text = re.sub(r"(?m)^# (?!from_log)(?=\[|\w+ = )", "", Path("problem.toml").read_text(encoding="utf-8"))
     problem = parse_problem(text, "p.toml")
     assert (problem.plant.known.names, problem.log) == (("slope",), Path("cart.csv"))
 
@@ -121,7 +120,13 @@ def test_backup_mode_is_never_called_certified():
     write(scalar(sets={"method": "none"}))
     assert "NOT guaranteed" in run("sets", "p.toml").stdout
     assert "NOT guaranteed" in run("verify", "p.h5").stdout
-    assert "no sets to certify" in run("verify", "p.h5", "--exact", status=1).stderr
+
+
+@pytest.mark.parametrize("method", ["none", "implicit"])
+def test_an_exact_check_that_cannot_run_fails(method):
+    write(scalar(sets={"method": method}))
+    run("sets", "p.toml")
+    assert "no explicit sets" in run("verify", "p.h5", "--exact", status=1).stderr
 
 
 def test_verify_trusts_no_record_of_a_certificate(paper_design):

@@ -69,6 +69,7 @@ MISTAKES = [
     ({"states": {"hard_upper": [6, 12]}}, "put hard_upper at or above upper"),
     ({"states": {"hard_lower": [-7, 1]}}, "put hard_lower at or below lower"),
     ({"states": {"hard_upper": [9, 20]}, "sets": {"method": "none"}}, "cannot be promised"),
+    ({"states": NO_BOUNDS | {"H": [[0.1, 0.3], [-0.2, -0.6]], "h": [0.7, -1.4]}}, "row 1 of H and h leaves"),
     ({"inputs": NO_BOUNDS}, "lower and upper are missing"),
     ({"inputs": {"H": [[1]], "h": [-12]}}, "flat"),
     ({"disturbance": {"upper": [3, inf]}}, "[disturbance] w2 is unbounded"),

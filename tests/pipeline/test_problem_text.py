@@ -34,6 +34,13 @@ def test_every_way_to_save_gives_the_same_text(tmp_path, mark, encoding, newline
     assert problem.plant.states.names == ("Küche °C", "x2")
 
 
+def test_a_file_in_two_encodings_keeps_both_parts(tmp_path, caplog):
+    path = tmp_path / "p.toml"
+    path.write_bytes(TEXT.encode().replace(b'"x2"', '"Büro"'.encode("cp1252")))
+    assert read_problem(path).plant.states.names == ("Küche °C", "Büro")
+    assert "Windows-1252" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("right", "wrong", "remedy"),
     [
