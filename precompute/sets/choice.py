@@ -1,20 +1,79 @@
-"""Choose a method, build the sets and certify them."""
+"""Choose a method, build the sets and certify them, or say why there are none."""
 
+import logging
 from dataclasses import replace
 
 from online.design import Sets
+from online.errors import InputError
+from online.limits import MAX_SETS, MAX_STATES
 from online.plant import Plant
+from precompute.errors import CertificateError, NoSetError, TooCostlyError
 from precompute.progress import Progress, silent
 from precompute.sets.certificate import certify
-from precompute.sets.explicit import explicit_sets
+from precompute.sets.diagnosis import WITHOUT_SETS, explain, refuse_unusable_regions
+from precompute.sets.explicit import MAX_EXPLICIT_STATES, explicit_sets
+from precompute.sets.implicit import implicit_sets
+from precompute.sets.obstacles import find_obstacle
+
+logger = logging.getLogger(__name__)
+
+_EXPLICIT_FIRST = 5  # states; beyond, explicit sets seldom fit their budget
 
 
 def certified_sets(plant: Plant, count: int, method: str = "auto", progress: Progress = silent) -> Sets:
-    """Sets that have passed the certificate."""
-    if method == "implicit" or (method == "auto" and plant.states.size > 5):
-        from precompute.sets.implicit import implicit_sets
+    """`count` sets that have passed the certificate, by the method "explicit", "implicit" or "auto".
 
-        sets = implicit_sets(plant, count, progress)
-    else:
-        sets = explicit_sets(plant, count, progress, method == "explicit")
-    return replace(sets, certificates=certify(plant, sets))
+    Raises NoSetError with the constraint at fault and what would mend it, or TooCostlyError.
+    """
+    methods = _methods(plant, count, method)
+    refuse_unusable_regions(plant)
+    failures: dict[str, NoSetError | TooCostlyError | CertificateError] = {}
+    obstacle = None
+    for name in methods:
+        try:
+            if name == "explicit":
+                sets = explicit_sets(plant, count, progress, patient=method == "explicit")
+            else:
+                sets = implicit_sets(plant, count, progress)
+            progress("Certificate", 0, None)
+            return replace(sets, certificates=certify(plant, sets))
+        except (NoSetError, TooCostlyError, CertificateError) as error:
+            logger.info("No %s sets: %s", name, error)
+            failures[name] = error
+        if len(failures) == 1:
+            progress("Looking for the cause", 0, None)
+            obstacle = find_obstacle(plant)
+            if obstacle is not None:
+                break
+
+    for failure in failures.values():
+        if isinstance(failure, CertificateError):
+            raise failure
+    fruitless = [name for name, failure in failures.items() if isinstance(failure, NoSetError)]
+    if obstacle is None and not fruitless:
+        causes = " ".join(str(failure) for failure in failures.values())
+        other = "" if method == "auto" else 'Try method = "auto" under [sets].\n'
+        raise TooCostlyError(f"the sets are too costly to compute. {causes}\n{other}{WITHOUT_SETS}")
+    finding = str(failures[fruitless[-1]]) if obstacle is None else obstacle
+    raise explain(plant, count, (fruitless or methods[::-1])[0], finding, progress)
+
+
+def _methods(plant: Plant, count: int, method: str) -> list[str]:
+    """The methods to try, in order."""
+    n = plant.states.size
+    if method not in ("auto", "explicit", "implicit"):
+        raise InputError(f'method must be "auto", "explicit" or "implicit", not {method!r}.')
+    if not 1 <= count <= MAX_SETS:
+        raise InputError(f"count must be from 1 to {MAX_SETS}, not {count}.")
+    if n > MAX_STATES:
+        raise TooCostlyError(f"the plant has {n} states, and the limit is {MAX_STATES}. Reduce the model.")
+    if method == "explicit" and n > MAX_EXPLICIT_STATES:
+        raise TooCostlyError(
+            f"the plant has {n} states, and explicit sets are limited to {MAX_EXPLICIT_STATES}. "
+            'Set method = "auto" under [sets].'
+        )
+    if method != "auto":
+        return [method]
+    if n <= _EXPLICIT_FIRST:
+        return ["explicit", "implicit"]
+    return ["implicit", "explicit"] if n <= MAX_EXPLICIT_STATES else ["implicit"]

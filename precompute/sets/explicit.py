@@ -24,7 +24,7 @@ _REACH_MARGIN = 0.01  # of the room: keeps `reach` above the true support whatev
 
 
 def explicit_sets(plant: Plant, count: int, progress: Progress = silent, patient: bool = False) -> Sets:
-    """The chain of `count` sets, not yet certified. Raises NoSetError, without a diagnosis, or TooCostlyError."""
+    """The chain of `count` sets, not yet certified. Raises a bare NoSetError, or TooCostlyError."""
     work = Work(_WORK * (_PATIENCE if patient else 1))
     frame = natural_frame(plant)
     core = explicit_core(frame, work, progress)
@@ -37,12 +37,10 @@ def explicit_sets(plant: Plant, count: int, progress: Progress = silent, patient
 def explicit_core(frame: Frame, work: Work, progress: Progress = silent) -> Outline:
     """C in the frame's units, or as much of it as fits the budget of facets."""
     if frame.plant.states.size > MAX_EXPLICIT_STATES:
-        raise TooCostlyError(f"explicit sets are limited to {MAX_EXPLICIT_STATES} states")
-    core, push = invariant_core(frame, FACETS, work, progress)
+        raise TooCostlyError(f"Explicit sets are limited to {MAX_EXPLICIT_STATES} states.")
+    core = invariant_core(frame, FACETS, work, progress)
     if core is None:
-        raise NoSetError("the explicit method found no invariant set")
-    if push:
-        logger.info("The invariant set is approximated from inside, to stay within %d facets.", FACETS)
+        raise NoSetError("The explicit method needs a small margin inside every limit, and found none.")
     return core
 
 

@@ -5,6 +5,8 @@ makes the iteration end, on a set that is invariant. A deeper push also settles 
 trades volume for fewer facets.
 """
 
+import logging
+
 import numpy as np
 
 from online.plant import Array, Plant
@@ -15,6 +17,8 @@ from precompute.sets.outline import Outline, Work, outline
 from precompute.sets.predecessor import predecessor
 from precompute.sets.regions import box_rows
 
+logger = logging.getLogger(__name__)
+
 ROOM = 2.5e-7  # of a row's range: what the controller gets. Textbook sets come out right to 1e-4
 _CORE_MARGIN = 3 * ROOM  # C's margin. It falls along the chain, so that each set is strictly inside the next
 _LAST_MARGIN = 2 * ROOM  # the surplus over ROOM covers the joggle
@@ -22,7 +26,9 @@ _LIMIT_MARGIN = ROOM / 4  # keeps the sets inside X and the hard limits after th
 _PUSHES = (0.0, 1e-4, 1e-3, 2e-3, 4e-3, 8e-3, 16e-3, 32e-3, 64e-3)  # of the set's half-width, tried in turn
 _MOST_ITERATIONS = 5000  # at one push; enough for a mode of 0.998 to settle to the margin
 _PROOF_SLACK = 1e-6  # a proof of emptiness relaxes each row by this, well above the kernel's error
-_PROOF_ITERATIONS = 400
+_PROOF_REACH = 1e7  # a set that has receded this far could seem empty through rounding
+_PROOF_ITERATIONS, _PROOF_FACETS = 400, 600
+_OUTWARD = np.array([[-1.0], [1.0]])  # for the lower and the upper side of a box
 _ENTRIES_PER_SIMPLEX = 2000  # testing this many rows against corners costs as much as a simplex of a hull
 
 
@@ -30,14 +36,14 @@ class _OverBudget(Exception):
     """The set needs more facets or iterations than it may have at this push."""
 
 
-def invariant_core(frame: Frame, facets: int, work: Work, progress: Progress) -> tuple[Outline | None, float]:
-    """C, or None if nothing is left of it, and the least push that kept it within `facets`."""
+def invariant_core(frame: Frame, facets: int, work: Work, progress: Progress) -> Outline | None:
+    """C at the least push that keeps it within `facets`, or None if nothing is left of it."""
     for push in _PUSHES:
         try:
-            return _iterate(frame, push, facets, work, progress), push
+            return _iterate(frame, push, facets, work, progress)
         except _OverBudget:
-            continue
-    raise TooCostlyError(f"the invariant set needs more than {facets} facets")
+            logger.debug("The invariant set does not fit %d facets at a push of %g.", facets, push)
+    raise TooCostlyError(f"The invariant set needs more than {facets} facets.")
 
 
 def chain(
@@ -56,13 +62,13 @@ def chain(
         start = outline(np.vstack([H, F]), np.concatenate([h, f - _limit_margin(k, count)]), work)
         rows = predecessor(frame.plant, sets[-1], _CORE_MARGIN - ease, work)
         if start is None or rows is None:
-            raise TooCostlyError("the explicit sets became too thin to compute with")
+            raise TooCostlyError("The explicit sets became too thin to compute with.")
         sets.append(_around(sets[-1], start, *rows, pushes, facets, work))
     progress("Sets S_k", count, count)
     return sets
 
 
-def shrinks_to_nothing(plant: Plant, F: Array, f: Array, facets: int, work: Work) -> bool:
+def shrinks_to_nothing(plant: Plant, F: Array, f: Array, work: Work) -> bool:
     """Whether the iteration proves that no state can be held in {x : F x ≤ f}.
 
     Every row is relaxed and rows may be left out, so each iterate holds all the states that can.
@@ -73,9 +79,10 @@ def shrinks_to_nothing(plant: Plant, F: Array, f: Array, facets: int, work: Work
             return True
         F, f = rows[0], rows[1] + _PROOF_SLACK
         excess = _heights(F, shape.probes, work) - f[:, None]
-        chosen = _deepest(excess - _PROOF_SLACK, np.zeros(len(f)))[: max(facets - len(shape.h), facets // 10)]
-        if len(chosen) == 0 or len(shape.h) > 2 * facets:
+        chosen = _deepest(excess - _PROOF_SLACK, np.zeros(len(f)))
+        if len(chosen) == 0 or np.abs(shape.corners).max() > _PROOF_REACH:
             return False
+        chosen = chosen[: max(_PROOF_FACETS - len(shape.h), _PROOF_FACETS // 10)]
         shape = outline(np.vstack([shape.H, F[chosen]]), np.concatenate([shape.h, f[chosen]]), work, shape)
     return shape is None
 
@@ -83,7 +90,7 @@ def shrinks_to_nothing(plant: Plant, F: Array, f: Array, facets: int, work: Work
 def wide_box(frame: Frame) -> Array:
     """The box, of shape (2, n_x), that closes the open sides of X unless they are harmless."""
     closed = np.isinf(frame.plant.states.extent) & ~harmless_sides(frame.plant)
-    return np.where(closed, frame.rest + [[-WIDE], [WIDE]], [[-np.inf], [np.inf]])
+    return np.where(closed, frame.rest + _OUTWARD * WIDE, _OUTWARD * np.inf)
 
 
 def _limit_margin(k: int, count: int) -> float:
@@ -132,7 +139,7 @@ def _around(
             shape = _cut(start, F, f, depth, facets if len(pushes) > 1 else 4 * facets, work)
         except _OverBudget:
             if len(pushes) == 1:
-                raise TooCostlyError(f"the sets S_k need more than {4 * facets} facets") from None
+                raise TooCostlyError(f"The sets S_k need more than {4 * facets} facets.") from None
             pushes.pop(0)
         else:
             assert shape is not None  # it holds `inner`

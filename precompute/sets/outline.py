@@ -14,6 +14,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from online.plant import Array
 from precompute.errors import TooCostlyError
+from precompute.sets.geometry.hull import JOGGLE
 
 Indices = NDArray[np.intp]
 
@@ -23,13 +24,12 @@ _LARGEST_BALL = 100.0  # keeps the centre of an unbounded set near its corners
 _RANK = 1e-10  # unit rows span a direction only if they have this much of it
 _AT_INFINITY = 1e-8  # a corner farther away than the inverse of this is a ray
 _PROBE_DISTANCE = 1e4  # far along a ray, yet near enough for the joggle to stay below the margin
-_JOGGLE = "QJ QJ1e-13"  # SciPy looks for the bare QJ; Qhull raises the amount by itself until it succeeds
 _CALL_COST = 150  # the fixed cost of one hull, in simplices
 _MOST_ROWS = {5: 4000, 6: 900, 7: 250, 8: 120, 9: 70, 10: 50}  # by dimension: one hull takes seconds
 
 
 class Work:
-    """A limit on effort. It counts simplices and not seconds, so that results do not depend on the machine."""
+    """A limit on effort. It counts simplices, not seconds, so the machine does not affect results."""
 
     def __init__(self, limit: int) -> None:
         self.left = limit
@@ -37,7 +37,7 @@ class Work:
     def spend(self, simplices: int) -> None:
         self.left -= simplices + _CALL_COST
         if self.left < 0:
-            raise TooCostlyError("the explicit sets did not settle within the limit on work")
+            raise TooCostlyError("The explicit sets did not settle within the limit on work.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ def _largest_ball(H: Array, h: Array) -> tuple[Array, float]:
         )
         if result.status == 0:
             return result.x[:n], float((h - H @ result.x[:n]).min(initial=_LARGEST_BALL))
-    raise TooCostlyError("the explicit sets became too ill-conditioned for the LP solver")
+    raise TooCostlyError("The explicit sets became too ill-conditioned for the LP solver.")
 
 
 def _hull(points: Array) -> tuple[Indices, Array]:
@@ -129,10 +129,10 @@ def _hull(points: Array) -> tuple[Indices, Array]:
         ends = np.array([[points.argmin()], [points.argmax()]])
         return ends, 1 / points[ends[:, 0]]
     if size > 4 and count > _MOST_ROWS.get(size, 2 * size + 4):
-        raise TooCostlyError(f"an explicit set grew to {count} rows in {size} dimensions")
+        raise TooCostlyError(f"An explicit set grew to {count} rows in {size} dimensions.")
     rounded, spread, axes = np.linalg.svd(points, full_matrices=False)
     try:
-        hull = ConvexHull(rounded, qhull_options=_JOGGLE)
+        hull = ConvexHull(rounded, qhull_options=JOGGLE)
     except QhullError as error:
-        raise TooCostlyError("the explicit sets became too ill-conditioned for Qhull") from error
+        raise TooCostlyError("The explicit sets became too ill-conditioned for Qhull.") from error
     return hull.simplices.astype(np.intp), (hull.equations[:, :-1] / -hull.equations[:, -1:] / spread) @ axes

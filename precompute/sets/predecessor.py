@@ -4,11 +4,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from online.plant import Array, Plant
+from precompute.sets.geometry.rounding import product, snapped
 from precompute.sets.outline import Outline, Work, outline, unit_rows
 from precompute.sets.regions import support
 
-_CANCELLED = 1e-13  # a sum this small beside its terms is a zero that rounding missed
 _INPUT_ROW_MARGIN = 1e-7  # of a general row of U: ten times what the controller gives up to its solver
+_INPUT_ROW_SLACK = 1e-6  # with no margin those rows are relaxed instead, so that a flat U has an inside
 
 Rows = tuple[Array, Array]
 
@@ -21,13 +22,13 @@ def predecessor(plant: Plant, target: Outline, margin: float, work: Work) -> Row
     H = target.H
     h = target.h - support(plant.disturbance, H @ plant.G) - margin * np.abs(H).sum(axis=1)
     if len(plant.inputs.h):
-        rows = _with_any_input(plant, H, h, _INPUT_ROW_MARGIN if margin else -_INPUT_ROW_MARGIN, work)
+        rows = _with_any_input(plant, H, h, _INPUT_ROW_MARGIN if margin else -_INPUT_ROW_SLACK, work)
     else:
         rows = _with_box_input(plant, H, h, target, work)
     if rows is None:
         return None
     H, h = rows
-    return unit_rows(_product(H, plant.A), h - H @ plant.c - support(plant.known, _product(H, plant.E)))
+    return unit_rows(product(H, plant.A), h - H @ plant.c - support(plant.known, product(H, plant.E)))
 
 
 def _with_box_input(plant: Plant, H: Array, h: Array, like: Outline, work: Work) -> Rows | None:
@@ -36,7 +37,7 @@ def _with_box_input(plant: Plant, H: Array, h: Array, like: Outline, work: Work)
         swept = outline(H, h, work, like)
         if swept is None:
             return None
-        slope = _product(swept.H, column)
+        slope = product(swept.H, column)
         best = np.where(slope > 0, lower, np.where(slope < 0, upper, 0.0))
         H, h = _silhouette(swept, slope)
         H, h = np.vstack([swept.H, H]), np.concatenate([swept.h - slope * best, h])
@@ -51,7 +52,7 @@ def _with_any_input(plant: Plant, H: Array, h: Array, margin: float, work: Work)
     general = np.arange(len(f)) >= len(f) - len(U.h)
     f = f - margin * general * np.abs(F).sum(axis=1)
     lifted = block_diag(H, F[:, ~fixed])
-    lifted[: len(h), H.shape[1] :] = _product(H, plant.B[:, ~fixed])
+    lifted[: len(h), H.shape[1] :] = product(H, plant.B[:, ~fixed])
     H, h = lifted, np.concatenate([h, f])
     for _ in range((~fixed).sum()):
         shape = outline(H, h, work)
@@ -70,13 +71,4 @@ def _silhouette(shape: Outline, slope: Array) -> Rows:
     i, j = i[opposed], j[opposed]
     share = np.abs(slope[[j, i]]) / np.abs(slope[i] - slope[j])
     terms = share[:, :, None] * shape.H[[i, j]]
-    return _snapped(terms.sum(axis=0), np.abs(terms).sum(axis=0)), (share * shape.h[[i, j]]).sum(axis=0)
-
-
-def _product(left: Array, right: Array) -> Array:
-    return _snapped(left @ right, np.abs(left) @ np.abs(right))
-
-
-def _snapped(total: Array, terms: Array) -> Array:
-    """Restore exact zeros, on which it depends whether a set is open along an axis or an input."""
-    return np.where(np.abs(total) <= _CANCELLED * terms, 0.0, total)
+    return snapped(terms.sum(axis=0), np.abs(terms).sum(axis=0)), (share * shape.h[[i, j]]).sum(axis=0)

@@ -5,6 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from online.plant import Array, Region
+from online.scales import middle
+from precompute.sets.geometry.rounding import product
 from precompute.sets.polytope import Polytope
 
 
@@ -14,7 +16,18 @@ def support(region: Region, directions: Array) -> Array:
         ends = np.where(directions > 0, region.upper, np.where(directions < 0, region.lower, 0.0))
         return (directions * ends).sum(axis=1)
     points, rays = generators(region)
-    return np.where((directions @ rays.T > 0).any(axis=1), np.inf, (directions @ points.T).max(axis=1))
+    return np.where(
+        (product(directions, rays.T) > 0).any(axis=1), np.inf, (directions @ points.T).max(axis=1)
+    )
+
+
+def extreme_points(region: Region, directions: Array) -> Array:
+    """For each row of `directions`, a point of the region as far along it as a finite corner is."""
+    if len(region.h) == 0:
+        ends = np.where(directions > 0, region.upper, region.lower)
+        return np.where(np.isfinite(ends), ends, middle(region))
+    points = generators(region)[0]
+    return points[(directions @ points.T).argmax(axis=1)]
 
 
 @lru_cache(maxsize=16)

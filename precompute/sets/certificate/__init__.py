@@ -1,4 +1,8 @@
-"""The certificate: a check of the sets as stored, by code that shares nothing with their construction."""
+"""The certificate: a check of the sets as stored, by code that shares nothing with their construction.
+
+`inclusions` states what is checked. It runs in either arithmetic: floating point, which takes its corners
+from `cover`, or `rational`, which takes them from cddlib. `steering` proposes the inputs.
+"""
 
 from importlib.util import find_spec
 
@@ -9,20 +13,55 @@ from online.plant import Plant
 from precompute.errors import CertificateError
 from precompute.sets.certificate.arithmetic import Arithmetic, FloatingPoint
 from precompute.sets.certificate.inclusions import check_chain
+from precompute.sets.implicit import certify_implicit
+
+_QUICK_EXACT = 60_000  # of `_exact_size`: a few seconds
 
 
 def certify(plant: Plant, sets: Sets, exact: bool | None = None) -> tuple[str, ...]:
-    """The certificates that the sets pass: "float", then "exact". Raises CertificateError if one fails."""
-    if sets.method == "implicit":
-        from precompute.sets.implicit import certify_implicit
+    """The certificates that the sets pass: "float", then "exact". Raises CertificateError if one fails.
 
+    With `exact=None` the rational one runs if pycddlib is installed and the sets are small.
+    """
+    if sets.method == "implicit":
+        if exact:
+            raise CertificateError("The exact certificate is for explicit sets, and these are implicit.")
         certify_implicit(plant, sets)
         return ("float",)
+    _check_form(sets)
     arithmetics: list[Arithmetic] = [FloatingPoint()]
-    if exact or (exact is None and find_spec("cdd") and plant.states.size <= 2):
-        from precompute.sets.certificate.rational import Rational
-
-        arithmetics.append(Rational())
+    if exact or (exact is None and find_spec("cdd") and _exact_size(plant, sets) <= _QUICK_EXACT):
+        arithmetics.append(_rational())
     for arithmetic in arithmetics:
-        check_chain(plant, sets.targets, arithmetic)
+        try:
+            check_chain(plant, sets.targets, arithmetic)
+        except CertificateError as error:
+            raise CertificateError(f"The sets fail the {arithmetic.name} certificate: {error}.") from None
     return tuple(arithmetic.name for arithmetic in arithmetics)
+
+
+def _check_form(sets: Sets) -> None:
+    if sets.count < 1:
+        raise CertificateError("The sets fail the certificate: S_1 is missing.")
+    for target in sets.targets:
+        finite = all(np.isfinite(array).all() for array in (target.H, target.h, target.reach, target.room))
+        if not finite or target.J.size or (target.room <= 0).any():
+            raise CertificateError(
+                "The sets fail the certificate: explicit sets must be finite rows in x alone, each with room."
+            )
+
+
+def _exact_size(plant: Plant, sets: Sets) -> float:
+    """Roughly the products of a row and a corner, whose number and length grow with the dimension."""
+    per_facet = 3.0 ** (plant.states.size - 2)
+    return sum(len(target.h) ** 2 for target in sets.targets) * per_facet * (1 + 2**plant.known.size) / 2
+
+
+def _rational() -> Arithmetic:
+    try:
+        from precompute.sets.certificate.rational import Rational
+    except ImportError:
+        raise CertificateError(
+            'The exact certificate needs pycddlib. Run: pip install "dad-mpc[exact]"'
+        ) from None
+    return Rational()
