@@ -77,6 +77,7 @@ def _calibrated(problem: Problem, log: Path | None, progress: Progress) -> tuple
     residuals = residuals_of(plant, transitions.errors)
     if problem.from_log is not None:
         plant = with_disturbance_from(plant, residuals, problem.from_log)
+        logger.info(f"W, from the log: {_ranges(plant.disturbance.names, plant.disturbance.extent)}.")
     calibration = calibrate(plant, residuals, transitions.known, transitions.errors)
     _warn_if_uncovered(plant, calibration, log)
     return plant, calibration
@@ -109,19 +110,21 @@ def _warn_if_uncovered(plant: Plant, calibration: Calibration, log: Path) -> Non
     """Warn where the log shows a plant that the problem does not describe."""
     n = len(calibration.residuals)
     if calibration.outside:
+        seen = _ranges(plant.disturbance.names, calibration.residuals)
+        narrow = np.linalg.matrix_rank(plant.G) < plant.measured
         logger.warning(
             f"{log}: {calibration.outside} of {n} residuals fall outside W, so the guarantee does not cover "
-            f"the plant that made this log. {_ranges(plant.disturbance.names, calibration.residuals)} "
-            "Widen [disturbance], let G reach every state that errs, or improve the model."
+            f"the plant that made this log. It has {seen}. Widen [disturbance], or improve the model."
+            + (" An error in a direction that G lacks counts too: give G more columns." if narrow else "")
         )
     F, f = plant.known.rows
     if beyond := np.count_nonzero((calibration.known @ F.T > f).any(axis=1)):
         logger.warning(
             f"{log}: on {beyond} of {n} steps the known signals lie outside their bounds, where the "
-            f"guarantee does not hold. {_ranges(plant.known.names, calibration.known)} Widen [known]."
+            f"guarantee does not hold. It has {_ranges(plant.known.names, calibration.known)}. Widen [known]."
         )
 
 
 def _ranges(names: tuple[str, ...], values: Array) -> str:
-    spans = (f"{name} from {v.min():.4g} to {v.max():.4g}" for name, v in zip(names, values.T, strict=True))
-    return f"The log has {', '.join(spans)}."
+    spans = zip(names, values.min(axis=0), values.max(axis=0), strict=True)
+    return ", ".join(f"{name} from {least:.4g} to {most:.4g}" for name, least, most in spans)
