@@ -1,4 +1,4 @@
-"""A year of real weather on the office of office.toml: DAD-MPC beside four other ways to run it.
+"""A year of real weather on the office of office.toml: DAD-MPC beside five other ways to run it.
 
     python examples/office_year.py [--days 365] [--first-day 1] [--seed 0]
 
@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 from scipy.signal import lfilter
@@ -35,17 +36,17 @@ START = np.array([22.0, 22.0, 13.0])  # °C
 SOLAR_AREA = 0.059  # kW for each W/m² of sunshine, so that the year's peak is just under 60 kW
 DAY_GAINS, NIGHT_GAINS = 75.0, 15.0  # kW from people and equipment
 
-ERROR_SPREAD = np.array(
-    [1.5, 6.0, 9.0]
-)  # the standard deviation of each forecast error, before it is cut to W
+ERROR_SPREAD = np.array([1.5, 6.0, 9.0])  # each forecast error's standard deviation, before it is cut to W
 ERROR_MEMORY = 0.8  # its correlation from one hour to the next
 
 STIFF = 1e7  # a slack weight at which the bounds are as good as hard
-THERMOSTAT_GAINS = 200.0, 100.0  # kW for each kelvin, and for each kelvin-hour
-THERMOSTAT_MARGIN, THERMOSTAT_LEAD = 0.3, 2  # it aims this many kelvin inside the band, and hours early
+MARGIN = 0.21  # about the least share of W that leaves at most 5% of the year out of the band
+# The thermostat's settings used least energy, of 27 tried, with at most 5% of the year out of the band.
+THERMOSTAT_GAINS = 200.0, 200.0  # kW for each kelvin, and for each kelvin-hour
+THERMOSTAT_MARGIN = 0.2  # it aims this many kelvin inside the band
 
 
-def occupied(hours: Array) -> Array:
+def occupied(hours: NDArray[np.integer]) -> NDArray[np.bool_]:
     """Whether the office is in use at each of these hours of the year."""
     return (hours % 24 >= 8) & (hours % 24 < 20)
 
@@ -88,15 +89,12 @@ def prepare(first_day: int, days: int, seed: int) -> tuple[Design, Scenario]:
 
 
 def thermostat(design: Design, scenario: Scenario) -> Trajectory:
-    """A PI loop each for heating and cooling, on set points that follow the schedule."""
+    """A PI loop each for heating and cooling, with set points an hour ahead of the schedule."""
     proportional, integral = THERMOSTAT_GAINS
     limits, stored = design.plant.inputs.upper, np.zeros(2)
 
     def policy(now: Situation) -> Array:
-        ahead = slice(1, THERMOSTAT_LEAD + 1)
-        error = THERMOSTAT_MARGIN + np.array(
-            [now.lower[ahead, 0].max() - now.x[0], now.x[0] - now.upper[ahead, 0].min()]
-        )
+        error = THERMOSTAT_MARGIN + np.array([now.lower[1, 0] - now.x[0], now.x[0] - now.upper[1, 0]])
         stored[:] = np.clip(stored + integral * error, 0, limits)
         return np.clip(stored + proportional * error, 0, limits)
 
@@ -108,8 +106,13 @@ def nominal_mpc(design: Design, scenario: Scenario) -> Trajectory:
     return _mpc(design, scenario, np.zeros_like(design.plant.disturbance.extent))
 
 
+def margin_mpc(design: Design, scenario: Scenario) -> Trajectory:
+    """MPC that allows for a fixed share of W, chosen with hindsight."""
+    return _mpc(design, scenario, MARGIN * design.plant.disturbance.extent)
+
+
 def robust_mpc(design: Design, scenario: Scenario) -> Trajectory:
-    """MPC that allows for every error in W. It follows the schedule, with no sets to keep it warm at night."""
+    """MPC that allows for every error in W. It follows the schedule: no sets keep it warm at night."""
     return _mpc(design, scenario, design.plant.disturbance.extent)
 
 
@@ -160,6 +163,7 @@ def _band(scenario: Scenario) -> tuple[Array, Array]:
 METHODS = {
     "Thermostat": thermostat,
     "Nominal MPC": nominal_mpc,
+    "MPC with a margin": margin_mpc,
     "Robust MPC": robust_mpc,
     "DAD-MPC": dad_mpc,
     "Perfect foresight": perfect_foresight,
@@ -183,7 +187,7 @@ def score(job: tuple[str, Design, Scenario]) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Compare five ways to heat and cool an office.")
+    parser = argparse.ArgumentParser(description="Compare six ways to heat and cool an office.")
     parser.add_argument("--days", type=int, default=365, help="how many days to run")
     parser.add_argument("--first-day", type=int, default=1, help="the day of the year to start on")
     parser.add_argument("--seed", type=int, default=0, help="the seed of the forecast errors")
@@ -200,9 +204,8 @@ def main() -> None:
     for name, figures in scores.items():
         energy, final, highest, kelvin_hours, worst = figures.values()
         change = f"{energy / robust - 1:+.1%}" if robust else ""
-        print(
-            f"| {name} | {energy:.1f} | {change} | {final:.4f} | {highest:.4f} | {kelvin_hours:.1f} | {worst:.2f} |"
-        )
+        cells = f"{final:.4f} | {highest:.4f} | {kelvin_hours:.1f} | {worst:.2f}"
+        print(f"| {name} | {energy:.1f} | {change} | {cells} |")
 
 
 if __name__ == "__main__":

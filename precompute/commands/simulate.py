@@ -114,7 +114,10 @@ def simulate(
         else:
             progress("Reading the log", 0, None)
             scenario = replayed(design, replay, rows=rows, steps=steps, options=options)
-        scenario = started_inside(design, scenario) if start is None else _started_at(design, scenario, start)
+        if start is not None:
+            scenario = _started_at(design, scenario, start)
+        elif replay:
+            scenario = started_inside(design, scenario)
         if schedule:
             # With a replay, these two flags point into the log.
             own = replace(options, time_column=None, sheet=None) if replay else options

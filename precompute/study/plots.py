@@ -27,6 +27,8 @@ from precompute.study.scenario import Scenario
 from precompute.study.simulation import Run, in_force
 
 MOST_STATES, MOST_INPUTS, MOST_KNOWN = 4, 2, 2  # panels; more would not fit a page
+_IN_VIEW = 5  # a bound further from a signal than this many times its range would flatten it
+_LEAST_SPAN = 0.02  # of a signal's scale, so that one at rest is not drawn as its rounding errors
 _MOST_MARKS = 1500  # beyond this they only cover each other
 
 
@@ -58,13 +60,14 @@ def run_figure(design: Design, scenario: Scenario, run: Run) -> Figure:
         _signal(axes, plant.states.names[i], x[:, i], BLUE)
         if scenario.reference is not None:
             axes.plot(*thinned(in_force(scenario.reference, x[0], len(x))[:, i]), ":", color=INK)
-        _band(axes, lower[:, i], upper[:, i])
+        _band(axes, lower[:, i], upper[:, i], state_scale(plant)[i])
         times = np.flatnonzero(marked[:, i])
         times = times[:: len(times) // _MOST_MARKS + 1]
         axes.plot(times, x[times, i], "o", color=RED, markersize=2.8)
     for i, axes in zip(inputs, panels, strict=False):
         _signal(axes, plant.inputs.names[i], np.append(run.u[:, i], run.u[-1, i]), AMBER, "steps-post")
-        _band(axes, np.full(len(x), plant.inputs.lower[i]), np.full(len(x), plant.inputs.upper[i]))
+        limits = np.full(len(x), plant.inputs.lower[i]), np.full(len(x), plant.inputs.upper[i])
+        _band(axes, *limits, input_scale(plant)[i])
     for i, axes in zip(known, panels, strict=False):
         _signal(axes, plant.known.names[i], scenario.known[:, i], GREY)
     _rate(next(panels), design.settings.alpha, run)
@@ -91,11 +94,13 @@ def _signal(axes: Axes, name: str, values: Array, colour: str, drawstyle: str = 
     axes.set_ylabel(label(name))
 
 
-def _band(axes: Axes, lower: Array, upper: Array) -> None:
+def _band(axes: Axes, lower: Array, upper: Array, scale: float) -> None:
     """Shade what the bounds allow. One that is far from the signal stays out of view."""
     bottom, top = axes.get_ylim()
+    widening = max(_LEAST_SPAN * scale - (top - bottom), 0) / 2
+    bottom, top = bottom - widening, top + widening
     bounds = np.concatenate([lower, upper])
-    near = bounds[np.abs(bounds - (top + bottom) / 2) < 1.5 * (top - bottom)]
+    near = bounds[np.abs(bounds - (top + bottom) / 2) < _IN_VIEW * (top - bottom)]
     margin = 0.05 * (top - bottom)
     bottom, top = (near - margin).min(initial=bottom), (near + margin).max(initial=top)
     sides = np.clip([lower, upper], bottom - margin, top + margin)

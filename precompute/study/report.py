@@ -67,7 +67,7 @@ def report_page(
         seeds=list(range(seed, seed + count)),
         steps=scenarios[0].steps,
         outcome=outcome,
-        anchor=anchor[: plant.measured],
+        anchor=anchor[: plant.measured].tolist(),
         signals=_signals(plant),
         # Matplotlib has escaped the names in them.
         figures={name: Markup(inline_svg(figure, name)) for name, figure in figures.items()},
@@ -119,8 +119,6 @@ def _template() -> jinja2.Template:
         loader=jinja2.PackageLoader("precompute.study", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters["number"] = _number
     environment.filters["percent"] = lambda share: f"{100 * share:.4g}%"

@@ -1,6 +1,7 @@
 """The report's figures of the sets, the residuals, and cost against α."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -24,7 +25,7 @@ _MOST_SLICES = 3
 _MOST_SETS = {"explicit": 7, "implicit": 3}  # each corner of an implicit set costs a linear program
 _WINDOW = 4.0  # in units of the state's scale. Outer sets grow fast, and may be unbounded
 _SHADES = LinearSegmentedColormap.from_list("sets", ["#4a86c5", "#e6eff9"])
-_X_STYLE = {"edgecolor": INK, "linestyle": "--", "linewidth": 1.3, "fill": False}
+_X_STYLE: dict[str, Any] = {"edgecolor": INK, "linestyle": "--", "linewidth": 1.3, "fill": False}
 
 
 @styled()
@@ -116,7 +117,9 @@ def residuals_figure(plant: Plant, calibration: Calibration) -> Figure:
         series.plot(times[outside] + 1, values[outside], "o", color=RED, markersize=2.8)
         series.set_ylabel(label(region.names[j]))
         span = min(lower, values.min()), max(upper, values.max())
-        histogram.hist(residuals[:, j], 40, span, orientation="horizontal", color=BLUE, histtype="stepfilled")
+        histogram.hist(
+            residuals[:, j], 40, range=span, orientation="horizontal", color=BLUE, histtype="stepfilled"
+        )
         for axes in series, histogram:
             axes.axhspan(lower, upper, color=GREEN, alpha=0.11, linewidth=0, zorder=0)
             axes.axhline(lower, color=GREEN, linewidth=0.7)
@@ -138,7 +141,13 @@ def tradeoff_figure(points: Sequence[Point], chosen: float) -> Figure:
     alphas, runs = [point.alpha for point in points], [point.costs for point in points]
     cost.fill_between(alphas, np.min(runs, axis=1), np.max(runs, axis=1), color=BLUE, alpha=0.14, linewidth=0)
     diagonal = rate.axline((0, 0), slope=1, color=GREY, linestyle="--")
-    ring = {"marker": "o", "linestyle": "", "markersize": 11, "fillstyle": "none", "color": RED}
+    ring: dict[str, Any] = {
+        "marker": "o",
+        "linestyle": "",
+        "markersize": 11,
+        "fillstyle": "none",
+        "color": RED,
+    }
     for axes, name, values in [
         (cost, "mean cost per step", [point.cost for point in points]),
         (rate, "share of steps out of bounds", [point.final_rate for point in points]),

@@ -3,15 +3,17 @@
 import heapq
 from collections.abc import Sequence
 
+import daqp
 import numpy as np
-from scipy import sparse
 from scipy.optimize import linprog
 
 from online.design import Target
 from online.plant import Array
 
 _FINE = 2e-3  # of the window's half-width, about a pixel: an edge that bulges less is left straight
-_MOST_CORNERS = 20  # of a slice with auxiliary variables, where each corner takes a large linear program
+_ON_EDGE = 1e-7  # how far a corner may lie beyond a row of length 1: HiGHS's own tolerance
+_OPTIMAL = 1  # DAQP's flag
+_MOST_CORNERS = 24  # of a slice with auxiliary variables, where each corner takes a large linear program
 
 
 def slice_of(target: Target, anchor: Array, along: Sequence[int], reach: Array) -> Array:
@@ -43,15 +45,18 @@ def _clipped(H: Array, h: Array) -> Array:
 def _probed(H: Array, J: Array, h: Array) -> Array:
     """Extreme points of {y ∈ [−1, 1]^k : H y + J ξ ≤ h for some ξ}. Their hull lies inside the slice."""
     k = H.shape[1]
-    rows = np.hstack([H, J])
-    norms = np.abs(rows).max(axis=1)
+    window = np.eye(k, k + J.shape[1])
+    rows, h = np.vstack([np.hstack([H, J]), window, -window]), np.append(h, np.ones(2 * k))
+    norms = np.linalg.norm(rows, axis=1)
     norms[norms == 0] = 1
-    matrix = sparse.csr_array(rows / norms[:, None])
-    bounds = [(-1, 1)] * k + [(None, None)] * J.shape[1]
+    rows, h = np.ascontiguousarray(rows / norms[:, None]), h / norms
 
     def farthest(direction: Array) -> list[Array]:
-        found = linprog(np.pad(-direction, (0, J.shape[1])), matrix, h / norms, bounds=bounds)
-        return [found.x[:k]] if found.success else []
+        # On these dense rows DAQP is many times faster than HiGHS, which is asked if its answer fails.
+        point, _, flag, _ = daqp.solve(None, -direction @ window, rows, h, primal_tol=_ON_EDGE / 10)
+        if flag != _OPTIMAL or not (rows @ point <= h + _ON_EDGE).all():
+            point = linprog(-direction @ window, rows, h, bounds=(None, None)).x
+        return [] if point is None else [point[:k]]
 
     corners = [point for direction in np.vstack([np.eye(k), -np.eye(k)]) for point in farthest(direction)]
     if k == 1 or not corners:

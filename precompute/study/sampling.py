@@ -41,7 +41,7 @@ def block_rows(series: Array, count: int, rng: np.random.Generator) -> NDArray[n
 
 def uniform(region: Region, count: int, rng: np.random.Generator) -> Array:
     """`count` points spread evenly over a region. A coordinate with an open side stays at one value."""
-    bounded = np.isfinite(region.extent).all(axis=0)
+    bounded = np.isfinite(region.extent[1] - region.extent[0])
     if len(region.h):
         return _hit_and_run(region, bounded, count, rng)
     lower, upper = np.where(bounded, region.extent, middle(region))

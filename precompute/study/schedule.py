@@ -97,7 +97,7 @@ def _refuse_narrower(plant: Plant, path: PathLike, schedules: dict[str, Array]) 
         if key in schedules and (narrower := sign * schedules[key] > sign * tightest[: plant.measured]).any():
             row, i = np.argwhere(narrower)[0]
             raise LogError(
-                f"{path}: {plant.states.names[i]}_{key} is {schedules[key][row, i]:g} at step {row}, narrower "
-                f"than the design's {tightest[i]:g}. The sets are certified for the design's bounds and any "
+                f"{path}: {plant.states.names[i]}_{key} is {schedules[key][row, i]:g} at step {row}, "
+                f"narrower than the design's {tightest[i]:g}. The sets are certified for that bound and any "
                 "wider ones. Put the tightest bounds under [states] and run `dadmpc sets` again."
             )
