@@ -58,16 +58,18 @@ def run(artifact: Path, state: Path | None, carry_over: bool) -> None:
         raise click.UsageError("--carry-over needs --state, the file that holds the counters.")
     stop = _Stop()
     with (
+        stop.listening(),
         _plain_errors(),
         Controller.from_file(artifact, state_file=state, carry_over=carry_over) as controller,
     ):
         try:
             for line in requests(sys.stdin.buffer):
-                with stop.deferred():
-                    reply = answer(controller, line)
-                sys.stdout.write(reply + "\n")
-                sys.stdout.flush()
-                stop.if_asked()
+                stop.busy = True
+                reply = answer(controller, line)
+                stop.busy = False
+                print(reply, flush=True)
+                if stop.asked:
+                    break
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush complains
         except OSError as error:
@@ -75,29 +77,24 @@ def run(artifact: Path, state: Path | None, carry_over: bool) -> None:
 
 
 class _Stop:
-    """Exits with status 0 on a signal: at once, unless a step is under way, which is first answered."""
+    """Ends the process with status 0 on a signal. A step that is under way is first answered."""
 
     def __init__(self) -> None:
-        self._busy = self._asked = False
-        for number in _STOP_SIGNALS:
-            signal.signal(number, lambda *_: self._on_signal())
+        self.busy = self.asked = False
 
     @contextlib.contextmanager
-    def deferred(self) -> Iterator[None]:
-        self._busy = True
+    def listening(self) -> Iterator[None]:
+        before = {number: signal.signal(number, self._on_signal) for number in _STOP_SIGNALS}
         try:
             yield
         finally:
-            self._busy = False
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
-    def if_asked(self) -> None:
-        if self._asked:
-            sys.exit(0)
-
-    def _on_signal(self) -> None:
-        self._asked = True
-        if not self._busy:
-            sys.exit(0)
+    def _on_signal(self, number: int, frame: object) -> None:
+        self.asked = True
+        if not self.busy:
+            os._exit(0)  # the state is on disk, and a last flush could wait for ever on a full pipe
 
 
 @contextlib.contextmanager

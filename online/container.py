@@ -42,7 +42,8 @@ def checksum(contents: Contents) -> str:
 def pack(contents: Contents) -> bytes:
     """The bytes of an artifact. An array that stands at several paths is stored once."""
     contents = contents | {"@format": FORMAT, "@format_version": FORMAT_VERSION}
-    buffer, stored = io.BytesIO(), {}
+    buffer = io.BytesIO()
+    stored: dict[int, h5py.Dataset] = {}
     with h5py.File(buffer, "w", libver=_LAYOUT) as file:
         for path, value in (contents | {"@checksum": checksum(contents)}).items():
             plain = np.bytes_(value.encode()) if isinstance(value, str) and path != "@format" else value
@@ -53,7 +54,7 @@ def pack(contents: Contents) -> bytes:
                 file[path] = stored[id(value)]
             else:
                 stored[id(value)] = file.create_dataset(path, data=plain, track_times=False)
-    if buffer.tell() > MAX_ARTIFACT_BYTES or buffer.getbuffer().nbytes > MAX_ARTIFACT_BYTES:
+    if buffer.getbuffer().nbytes > MAX_ARTIFACT_BYTES:
         raise ArtifactError(f"The artifact would pass {MAX_ARTIFACT_BYTES >> 20} MiB. Use a shorter log.")
     return buffer.getvalue()
 
@@ -107,12 +108,7 @@ def _check_format(file: h5py.File) -> None:
     name, version = (
         _Reader().attribute(file, key) if key in file.attrs else None for key in ("format", "format_version")
     )
-    if (
-        not isinstance(name, str)
-        or name != FORMAT
-        or np.shape(version) != ()
-        or not isinstance(version, np.integer)
-    ):
+    if not isinstance(name, str) or name != FORMAT or not isinstance(version, np.integer):
         raise ArtifactError("it is not a dad-mpc artifact. Name a file that `dadmpc sets` wrote.")
     if version > FORMAT_VERSION:
         raise ArtifactError(

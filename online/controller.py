@@ -1,9 +1,8 @@
 """Algorithm 1."""
 
-import logging
 from dataclasses import replace
 from types import TracebackType
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +15,11 @@ from online.errors import InputError
 from online.estimator import DisturbanceTest, Estimator, default_estimator
 from online.files import PathLike
 from online.plant import Array
-from online.policy import AffinePolicy, UnsolvedError
-from online.projection import Projector
+from online.policy import AffinePolicy, BackupPolicy
+from online.safeguard import Safeguard, Status
 from online.situation import Outlook, OutlookReader, Policy, Situation, read_vector
 from online.state import State, StateCodec
 from online.state_file import StateFile
-
-logger = logging.getLogger(__name__)
-
-Status = Literal["ok", "fallback", "recovering", "backup"]
 
 
 class Step(NamedTuple):
@@ -67,13 +62,13 @@ class Controller:
         self._measured = plant.states.names[: plant.measured]
         self._budget = Budget(design.settings.rates(), design.sets.count if design.sets else 1)
         self._admissible = Admissible(design)
-        self._projector = Projector(self._admissible)
+        self._safeguard = Safeguard(self._admissible)
         self._outlook = OutlookReader(design)
         self._in_W = DisturbanceTest(plant)
         self._estimator, self._own_estimator = estimator or default_estimator(design), estimator is None
-        self._policy = policy or AffinePolicy(design)
-        self._own_policy = self._policy if policy is None else None
-        self._backup = backup or self._policy
+        self._policy: Policy = AffinePolicy(design) if policy is None else policy
+        self._default_policy = self._policy if policy is None else None
+        self._backup = BackupPolicy(design) if backup is None and design.sets is None else backup
         self._codec = StateCodec(design, self._budget)
         self._state = State(-1, 0, self._budget.start, design.sets is not None, None, None)
         self._file = None
@@ -113,9 +108,18 @@ class Controller:
         level, alpha_t = budget.level(credit), credit / budget.unit
         self._admissible.place(state, d, level)
 
-        on_backup = level == 0 and self.design.sets is None
-        wanted, trouble = self._propose(state, t, violations, credit, outlook, on_backup)
-        u, predicted, status = self._admit(wanted, trouble, on_backup)
+        policy = self._backup if level == 0 and self._backup is not None else self._policy
+        on_backup = level == 0 and self._backup is not None
+        proposal: Array | Exception
+        try:
+            box = self._estimate(credit, on_backup)
+            situation = Situation(state, t, violations, alpha_t, *box, *outlook, self._admissible)
+            proposal = read_vector("The policy's input", policy(situation), self._plant.inputs.names)
+        except Exception as error:
+            proposal = error
+        u, predicted, status = self._safeguard.admit(proposal, last.u, policy is self._default_policy)
+        if on_backup and status == "ok":
+            status = "backup"
 
         guaranteed = last.guaranteed and explained and status != "recovering" and not budget.overdrawn(credit)
         self._commit(State(t, violations, credit, guaranteed, predicted, u))
@@ -160,46 +164,18 @@ class Controller:
                 return True
         return len(general.h) > 0 and bool((general.H.dot(x) > general.h).any())
 
-    def _propose(
-        self, x: Array, t: int, violations: int, credit: int, outlook: Outlook, on_backup: bool
-    ) -> tuple[Array, Exception | None]:
-        """The policy's input, or a stand-in for it with the error that was raised."""
-        plant, budget = self._plant, self._budget
-        try:
-            w_lower, w_upper = (
-                plant.disturbance.extent.copy() if on_backup else self._estimator(budget.confidence(credit))
-            )
-            if not self._own_estimator:
-                w_lower, w_upper = _read_box(w_lower, w_upper, plant.disturbance.names)
-            situation = Situation(
-                x, t, violations, credit / budget.unit, w_lower, w_upper, *outlook, self._admissible
-            )
-            policy = self._backup if on_backup else self._policy
-            return read_vector("The policy's input", policy(situation), plant.inputs.names), None
-        except Exception as error:
-            if isinstance(error, UnsolvedError) and error.guess is not None:
-                return error.guess, error
-            return (self._projector.anchor if self._state.u is None else self._state.u), error
-
-    def _admit(
-        self, wanted: Array, trouble: Exception | None, on_backup: bool
-    ) -> tuple[Array, Array, Status]:
-        """The input to apply, which is checked whatever its source, with its prediction and status."""
-        admissible = self._admissible
-        u = admissible.clip(wanted)
-        predicted = admissible.predict(u)
-        if not admissible.check(u, predicted):
-            projected = self._projector.project(wanted)
-            if projected is None:
-                u = self._projector.closest(wanted)
-                return u, admissible.predict(u), "recovering"
-            u, predicted = projected, admissible.predict(projected)
-            if trouble is None and (self._backup if on_backup else self._policy) is self._own_policy:
-                trouble = UnsolvedError("The solver's input was not admissible.")
-        if trouble is not None:
-            logger.warning("Step %d falls back. %s: %s", self._state.t + 1, type(trouble).__name__, trouble)
-            return u, predicted, "fallback"
-        return u, predicted, "backup" if on_backup else "ok"
+    def _estimate(self, credit: int, on_backup: bool) -> tuple[Array, Array]:
+        """The corners of W(ᾱ_t)."""
+        W = self._plant.disturbance
+        if on_backup:
+            return W.extent[0].copy(), W.extent[1].copy()
+        box = self._estimator(self._budget.confidence(credit))
+        if self._own_estimator:
+            return box
+        lower, upper = (read_vector("The estimator's box", corner, W.names) for corner in box)
+        if (lower > upper).any():
+            raise InputError("The estimator's box is empty. Return its lower corner first.")
+        return lower, upper
 
     def _commit(self, state: State) -> None:
         if self._file:
@@ -222,10 +198,3 @@ def _check_parts(design: Design, **functions: object) -> None:
         )
     if design.sets and not design.sets.certificates:
         raise InputError("The design's sets carry no certificate. Build it again with `dadmpc sets`.")
-
-
-def _read_box(lower: Any, upper: Any, names: tuple[str, ...]) -> tuple[Array, Array]:
-    lower, upper = (read_vector("The estimator's box", corner, names) for corner in (lower, upper))
-    if (lower > upper).any():
-        raise InputError("The estimator's box is empty. Return its lower corner first.")
-    return lower, upper

@@ -25,11 +25,11 @@ def guarantee(design: Design) -> list[str]:
             "When the allowance is spent a backup policy takes over. The share is kept in the long run only "
             "if that policy brings the state back within a bounded number of steps and holds it there.",
         ]
-    loan = max(rates.alpha_0 - rates.alpha_low, 0) / rates.eta
+    loan = max(float((rates.alpha_0 - rates.alpha_low) / rates.eta), 0.0)
     if loan:
         rate = (
             f"In the long run, at most {share} of the steps are outside the bounds ({bounds}). "
-            f"The count is never more than {float(loan):.3g} above that share."
+            f"The count is never more than {loan:g} above that share."
         )
     elif rates.alpha:
         rate = f"At every step, at most {share} of the steps so far were outside the bounds ({bounds})."
@@ -49,7 +49,7 @@ def guarantee(design: Design) -> list[str]:
     ]
     if plant.known.size:
         conditions.append(f"the known signals keep to {_limits(plant.known)}")
-    return [*sentences, f"The state's bounds rest on these conditions: {'; '.join(conditions)}."]
+    return [*sentences, f"What is said of the state rests on these conditions: {'; '.join(conditions)}."]
 
 
 def summary(design: Design) -> dict[str, Any]:
@@ -82,20 +82,20 @@ def describe(design: Design) -> str:
     """What `inspect` prints."""
     facts = summary(design)
     numbers = ("alpha", "eta", "alpha_0", "alpha_low", "alpha_max", "horizon")
-    gains = "chosen at each step, as in the paper" if has_free_gains(design) else "fixed offline"
+    gains = "chosen at each step, as in the paper" if has_free_gains(design) else "set offline, for speed"
     rows = {
-        "Measures": ", ".join(facts["states"]),
-        "Is told": ", ".join(facts["known"]),
-        "Sets": ", ".join(facts["inputs"]),
-        "Every": f"{facts['sample_time']:g} s" if facts["sample_time"] else "",
+        "States": ", ".join(facts["states"]),
+        "Known": ", ".join(facts["known"]),
+        "Inputs": ", ".join(facts["inputs"]),
+        "Sample time": f"{facts['sample_time']:g} s" if facts["sample_time"] else "",
         "Settings": ", ".join(f"{key} = {facts[key]:g}" for key in numbers if facts[key] is not None)
         + f", {facts['bound']} bound",
         "Policy": f"disturbance-affine MPC with {facts['policy']} ({gains})",
         "Estimator": _estimator(facts),
-        "Invariance": _sets(facts),
+        "Sets": _sets(facts),
     }
     lines = [f"{design.name}: a controller written by dad-mpc {design.written_by}", ""]
-    lines += [_wrap(f"{label:<12}", text) for label, text in rows.items() if text]
+    lines += [_wrap(f"{label:<13}", text) for label, text in rows.items() if text]
     return "\n".join([*lines, "", "What holds:", *(_wrap("- ", sentence) for sentence in facts["guarantee"])])
 
 
@@ -104,14 +104,15 @@ def _estimator(facts: dict[str, Any]) -> str:
         return "the disturbance bounds, scaled (there was no log)"
     outside = facts["residuals_outside"]
     warning = ", so the guarantee does not cover the plant as it was logged" if outside else ""
-    return f"conformal, from {facts['residuals']} residuals; {outside} lay outside the disturbance bounds{warning}"
+    return f"conformal, from {facts['residuals']} residuals, of which {outside} lay outside W{warning}"
 
 
 def _sets(facts: dict[str, Any]) -> str:
     if not facts["facets"]:
         return "no sets (backup mode)"
     checks = " and in ".join(_CERTIFICATES.get(name, name) for name in facts["certificates"])
-    return f"{len(facts['facets'])} {facts['method']} sets of up to {max(facts['facets'])} rows, certified in {checks}"
+    rows = facts["facets"]
+    return f"{len(rows)} {facts['method']} sets of up to {max(rows)} rows, certified in {checks}"
 
 
 def _limits(region: Region) -> str:

@@ -9,6 +9,7 @@ from online.errors import InputError
 from online.limits import MAX_LINE_BYTES
 
 _KEYS = ("x", "known", "reference", "price", "lower", "upper")
+_NO_BOUND = {"lower": float("-inf"), "upper": float("inf")}
 _EXAMPLE = 'Send one object a line, such as {"x": [0.0, 6.0]}.'
 
 
@@ -42,13 +43,13 @@ def _arguments(line: bytes) -> dict[str, Any]:
         raise InputError(f'The line has no "x". {_EXAMPLE}')
     if unknown := sorted(request.keys() - set(_KEYS)):
         raise InputError(f'"{unknown[0][:40]}" is not a key of a request. The keys are {", ".join(_KEYS)}.')
-    for key, open_side in (("lower", float("-inf")), ("upper", float("inf"))):
-        if isinstance(request.get(key), list):  # JSON has no infinity, so null stands for no bound
-            request[key] = [_opened(item, open_side) for item in request[key]]
-    return request
+    return {key: value if value is None else _numbers(key, value) for key, value in request.items()}
 
 
-def _opened(item: Any, open_side: float) -> Any:
-    if isinstance(item, list):
-        return [open_side if value is None else value for value in item]
-    return open_side if item is None else item
+def _numbers(key: str, value: Any, depth: int = 0) -> Any:
+    """JSON has no infinity, so null stands for no bound. NumPy would take true for 1."""
+    if isinstance(value, list) and depth < 2:
+        return [_numbers(key, item, depth + 1) for item in value]
+    if isinstance(value, bool):
+        raise InputError(f"{key} holds {json.dumps(value)}. Give numbers.")
+    return _NO_BOUND.get(key) if value is None else value

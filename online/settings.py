@@ -97,15 +97,17 @@ class Settings:
 
 
 def _number(key: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
-        raise InputError(f"{key} is {value!r}. Give a finite number.")
-    # Through its text, so that a float32 0.1 stays 0.1.
-    return float(value) if isinstance(value, Fraction) else float(str(value))
+    if isinstance(value, Real) and not isinstance(value, bool):
+        # Through its text, so that a float32 0.1 stays 0.1.
+        number = float(value) if isinstance(value, Fraction) else float(str(value))
+        if math.isfinite(number):
+            return number
+    raise InputError(f"{key} is {value!r}. Give a finite number.")
 
 
 def _weights(value: Any) -> float | tuple[float, ...]:
     several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
     weights = tuple(_number("slack_weight", item) for item in (value if several else [value]))
-    if not 0 < min(weights, default=0) < math.inf:
+    if min(weights, default=0) <= 0:
         raise InputError(f"slack_weight is {value!r}. Make it positive, or leave it out for the default.")
     return weights if several else weights[0]

@@ -100,7 +100,7 @@ class OutlookReader:
             raise InputError(
                 f"{label} is {given[row, column]:g} for {self._plant.states.names[column]} in row {row}, "
                 f"narrower than the design's {tightest[column]:g}. The sets are certified for the design's "
-                "bounds and any wider ones. Put the tightest bounds under [states] and run `dadmpc sets` again."
+                "bounds and wider ones. Put the tightest under [states] and run `dadmpc sets` again."
             )
 
 

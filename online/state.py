@@ -84,8 +84,8 @@ class StateCodec:
     def _check_carry_over(self, content: dict[str, Any], carry_over: bool) -> None:
         if content["states"] != self._identity["states"]:
             raise StateError(
-                f"The state is from a plant that measures {', '.join(content['states'])}, and this one measures "
-                f"{', '.join(self._identity['states'])}. Give each plant a state file of its own."
+                f"The state is from a plant that measures {', '.join(content['states'])}, and not "
+                f"{', '.join(self._identity['states'])}. Give each plant its own state file."
             )
         if not carry_over:
             other = (

@@ -85,7 +85,8 @@ class AffinePolicy:
         g[: self._rows] += self._tightening.dot(half)
         exact = self._full.solve(q, g, half)
         if exact is None:
-            raise UnsolvedError("The solver found no gains.", self._first_input(y))
+            guess = self._first_input(y)
+            raise UnsolvedError("The solver found no gains.", guess if np.isfinite(guess).all() else None)
         return exact, self._full.program
 
     def _certified(self, y: Array, g: Array, half: Array) -> bool:

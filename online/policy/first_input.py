@@ -20,7 +20,8 @@ class FirstInput:
     def __init__(self, admissible: Admissible, u_middle: Array, u_scale: Array) -> None:
         inputs = len(u_scale)
         index: dict[bytes, int] = {}
-        units, lengths, levels = [], [], []
+        units: list[Array] = []
+        lengths, levels = [], []
         for level in range(admissible.top + 1):
             aims = admissible.within_U, admissible.aim(level)
             rows = np.vstack([aim.rows for aim in aims])
@@ -47,7 +48,7 @@ class FirstInput:
         return np.minimum.reduceat(offset - slope.dot(admissible.drift), starts)
 
 
-def _by_direction(slots: Array, offset: Array, slope: Array, length: Array) -> tuple[Array, Array, Array]:
+def _by_direction(slots: np.ndarray, offset: Array, slope: Array, length: Array) -> tuple[np.ndarray, ...]:
     """A level's rows sorted by direction, with an open row for each direction that it lacks."""
     lacking = np.setdiff1d(np.arange(len(length)), slots)
     offset = np.concatenate([offset * length[slots], np.full(len(lacking), NO_BOUND)])

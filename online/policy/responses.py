@@ -26,7 +26,7 @@ def least_tightening(plant: Plant, prediction: Prediction) -> Array:
     """A bound from below for any gains: the disturbances on which no input can have acted yet."""
     rows, N = prediction.state_rows, prediction.steps
     moved = (rows @ impulse_response(plant.A, plant.B, N)).any(axis=2)
-    untouched = np.cumsum(moved, axis=0) - moved == 0
+    untouched: np.ndarray = np.cumsum(moved, axis=0) - moved == 0
     states = np.abs(rows @ impulse_response(plant.A, plant.G, N)) * untouched[:, :, None]
     return _stack(states, np.zeros((N - 1, len(prediction.input_rows), plant.disturbance.size)))
 
@@ -40,7 +40,7 @@ def fixed_tightening(design: Design, prediction: Prediction) -> Array:
 
 
 def trial_tightenings(design: Design, prediction: Prediction) -> Array:
-    """Tightenings under gains that often prove the relaxation exact: above all, those that hold a row still."""
+    """Tightenings under gains that often prove the relaxation exact, such as those that hold a row still."""
     plant, rows, scale = design.plant, prediction.state_rows, prediction.u_scale
     holding = [
         -scale[:, None] * np.linalg.pinv(held @ plant.B * scale) @ held @ plant.A
