@@ -83,8 +83,11 @@ def test_hard_limits_cut_the_outer_sets():
     assert 14.9 < 6 + edge(built("hard limits")[1].targets[-1], start, up) <= 15
 
 
-def test_an_open_side_is_closed_far_away():
-    target = built("one-sided building")[1].targets[0]
+def test_an_open_side_is_closed_far_away(caplog):
+    with caplog.at_level("INFO", logger="precompute"):
+        target = certified(logged_building()).targets[0]
+    assert "x1 has no upper bound" in caplog.text
+    assert "lower" not in caplog.text
     assert holds(target, np.array([19.001]))
     assert holds(target, np.array([60.0]))
     assert not holds(target, np.array([18.999]))

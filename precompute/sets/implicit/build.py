@@ -41,8 +41,18 @@ def implicit_sets(plant: Plant, count: int, progress: Progress = silent) -> Sets
     progress("Choosing a fallback law", 0, None)
     law, spread = _fallback_law(natural_model(plant))
     rows = invariant_rows(law, spread, count, progress)
-    logger.info("Implicit sets: %d free moves, %d two-sided rows", law.length, len(rows.matrix))
-    return stored_sets(plant, law, rows)
+    sets = stored_sets(plant, law, rows)
+    _log_open_sides(law.model, sets)
+    return sets
+
+
+def _log_open_sides(model: Model, sets: Sets) -> None:
+    ends = sets.targets[0].h.reshape(2, -1) * [[1], [-1]]
+    for side, state in np.argwhere(np.isinf(model.limits[:, : len(model.A)])):
+        name, end = model.names[state], ends[side, state]
+        logger.info(
+            "%s has no %s bound, so the sets go no further than %.4g.", name, ("upper", "lower")[side], end
+        )
 
 
 def _fallback_law(model: Model) -> tuple[Law, Array]:
