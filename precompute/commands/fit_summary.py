@@ -35,7 +35,8 @@ def show_fit(fit: Fit, draft: Draft, log: Log, output: Path) -> None:
         click.echo(f"With these limits, {draft.no_set}")
         click.echo(
             'The file selects backup mode (method = "none"), which has no guarantee. '
-            "Where sensor noise outweighs what the inputs do in one step, a longer --sample-time may give a set."
+            "Where sensor noise outweighs what the inputs do in one step, "
+            "a longer --sample-time may give a set."
         )
     click.echo(f"Wrote {output}. Put your own values on the lines marked CHECK.")
 

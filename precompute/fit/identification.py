@@ -61,10 +61,8 @@ def fit_model(log: Log, signals: Signals, lags: int = 0) -> Fit:
         try:
             model, standard_errors = _regress_on(log, fitted, signals, lags)
         except LogError:
-            raise LogError(f"in the half of the log that is fitted, {first_error}") from None
-        warnings.append(
-            f"The second half of the log was fitted, since in the first {str(first_error).split(', so')[0]}."
-        )
+            raise LogError(f"in the first half of the log, {first_error}") from None
+        warnings.append("The second half of the log was fitted: in the first, the signals vary too little.")
 
     errors = forecast_errors(model, _part(log, held_out))
     now = unbroken(log.follows, lags, 1)
@@ -73,8 +71,9 @@ def fit_model(log: Log, signals: Signals, lags: int = 0) -> Fit:
     for name, miss in zip(signals.states, misses.T, strict=True):
         if miss.max() > OUTLIER * np.sqrt(np.mean(miss**2)):
             warnings.append(
-                f"{name} misses its prediction by {miss.max():.3g} at sample {now[miss.argmax()] + 2}, far more "
-                "than is usual, and that sets the disturbance bound. If it is a false reading, empty the cell."
+                f"{name} misses its prediction by {miss.max():.3g} at sample {now[miss.argmax()] + 2}, "
+                "far more than is usual, and that sets the disturbance bound. "
+                "If it is a false reading, empty the cell."
             )
     return Fit(model, fitted, held_out, standard_errors, errors, misses.max(axis=0), tuple(warnings))
 
@@ -126,15 +125,15 @@ def _doubts(model: LagModel, standard_errors: Array, furthest: ForecastError) ->
     clear = (np.abs(model.gains.sum(axis=0)) > CLEAR_EFFECT * standard_errors).any(axis=0)
     for name, is_clear in zip(signals.names, clear, strict=True):
         if not is_clear and name not in signals.states:
-            advice = "Do not control with it before" if name in signals.inputs else "Leave it out, or try"
+            advice = "Before you control with it," if name in signals.inputs else "Leave it out, or"
             doubts.append(
-                f"The effect of {name} cannot be told from zero: it is within {CLEAR_EFFECT:g} standard errors. "
-                f"{advice} fitting a log in which it varies more."
+                f"The effect of {name} cannot be told from zero: it is within {CLEAR_EFFECT:g} standard "
+                f"errors. {advice} fit a log in which it varies more."
             )
     if (radius := model.spectral_radius()) >= 1:
         doubts.append(
-            f"The model is unstable: left alone, it grows by a factor of {radius:.5g} a step. If the plant does "
-            "not, look for a missing --known signal, or try a longer --sample-time or a longer log."
+            f"The model is unstable: left alone, it grows by a factor of {radius:.5g} a step. "
+            "If the plant does not, look for a missing --known signal, or try a longer --sample-time."
         )
     for name, miss, plain_miss in zip(signals.states, furthest.model, furthest.no_change, strict=True):
         if miss >= plain_miss:

@@ -15,12 +15,14 @@ from precompute.fit.model import LagModel
 
 MARGINS = (1.5, 1.2)  # W as a multiple of the largest error: the wish, and the least that is offered
 USUAL = (0.1, 0.9)  # the quantiles of a state that its bounds start from
+OFTEN = 0.1  # a known signal that is 0 this often, and never below, is taken to stop there
 KNOWN_ROOM = 0.1  # of its range, on each side: the log has not seen the coldest day
 STATE_ROOM = 0.25  # of its range: how far outside the log a state's bound may move
 CLEARANCE = 0.05  # of its range: how far a bound stays from the last value that can be held
+LEAST_WIDTH = 1.5  # of X, as a multiple of the width of W: below 1, no state could be kept inside
 NOISE_FLOOR = 1e-6  # of its range: W for a state that the model predicts exactly
 MOST_RESPONSE_STEPS = 20_000  # a model that is slower to settle is treated as one that does not
-SETTLED = 1e-4
+SETTLED = 1e-4  # of the slowest mode: where the impulse response is cut off
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ def guesses(fit: Fit, values: Array) -> list[Limits]:
     # Every input is in U as logged, but U is rounded inward: an actuator's limit is not to be passed.
     inputs = _rounded(_range(u)[::-1], np.ptp(u, axis=0) / 10)[::-1]
     known = _rounded(_widened(_range(d), KNOWN_ROOM), np.ptp(d, axis=0))
-    rests_at_zero = (d >= 0).all(axis=0) & (np.mean(d == 0, axis=0) > USUAL[0])  # as sunshine does
+    rests_at_zero = (d >= 0).all(axis=0) & (np.mean(d == 0, axis=0) > OFTEN)  # as sunshine does
     known[0, rests_at_zero] = 0.0
     error = np.maximum(fit.largest_error, NOISE_FLOOR * span)
     generous, modest = (
@@ -87,13 +89,13 @@ def holdable(model: LagModel, limits: Limits) -> Array | None:
 
 def _placed(model: LagModel, limits: Limits, usual: Array, furthest: Array, span: Array) -> Limits:
     """The usual range, with each bound moved out to where it can be held, or dropped if that is too far."""
-    lower = np.minimum(usual[0], usual.mean(axis=0) - 2 * limits.disturbance)
-    upper = np.maximum(usual[1], usual.mean(axis=0) + 2 * limits.disturbance)
+    lower = np.minimum(usual[0], usual.mean(axis=0) - LEAST_WIDTH * limits.disturbance)
+    upper = np.maximum(usual[1], usual.mean(axis=0) + LEAST_WIDTH * limits.disturbance)
     if (held := holdable(model, limits)) is not None:
         floor, ceiling = held[0] - CLEARANCE * span, held[1] + CLEARANCE * span
-        lower = np.where(floor >= furthest[0], np.minimum(lower, floor), -np.inf)
-        upper = np.where(ceiling <= furthest[1], np.maximum(upper, ceiling), np.inf)
-    return replace(limits, states=_rounded(np.array([lower, upper]), span))
+        lower, upper = np.minimum(lower, floor), np.maximum(upper, ceiling)
+    box = [np.where(lower >= furthest[0], lower, -np.inf), np.where(upper <= furthest[1], upper, np.inf)]
+    return replace(limits, states=_rounded(np.array(box), span))
 
 
 def _range(values: Array) -> Array:

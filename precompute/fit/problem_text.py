@@ -131,7 +131,8 @@ def _cost(fit: Fit, values: Array) -> list[str]:
         "[cost]",
         *_comment(
             "(x − reference)ᵀ Q (x − reference) + uᵀ R u + priceᵀ u. Missing the reference by half a state's "
-            "range costs as much as an input at full power. To pay only for energy, set Q to zero and give a price."
+            "range costs as much as an input at full power. "
+            "To pay only for energy, set Q to zero and give a price."
         ),
         f"reference = {_array(reference)}  # CHECK: the median in the log",
         f"Q = {_array(Q)}",

@@ -20,12 +20,11 @@ def regress(signals: Signals, history: Array, following: Array) -> tuple[LagMode
     The columns are standardised first, so that units and offsets do not matter.
     """
     count, depth, width = history.shape
-    for name, still in zip(signals.names, _is_still(history).any(axis=0), strict=True):
-        if still:
-            raise still_error(signals, name, history[0, 0, signals.names.index(name)])
+    for lag in range(depth):
+        refuse_still(signals, history[:, lag])
     mean, spread = history.mean(axis=0), history.std(axis=0)
     columns = ((history - mean) / spread).reshape(count, -1)
-    both = np.linalg.qr(np.hstack([columns, following - following.mean(axis=0)]), mode="r")
+    both = np.asarray(np.linalg.qr(np.hstack([columns, following - following.mean(axis=0)]), mode="r"))
     size = depth * width
     R, projected, left_over = both[:size, :size], both[:size, size:], both[size:, size:]
     _refuse_collinear(signals, R / np.sqrt(count))
@@ -39,28 +38,22 @@ def regress(signals: Signals, history: Array, following: Array) -> tuple[LagMode
 
 
 def refuse_still(signals: Signals, values: Array) -> None:
-    """Refuse a log in which a signal never moves, naming each such signal."""
+    """Refuse samples in which a signal never moves, naming each such signal."""
     complete = values[~np.isnan(values).any(axis=1)]
-    errors = [
-        str(still_error(signals, signals.names[i], complete[0, i]))
-        for i in np.flatnonzero(_is_still(complete))
-    ]
-    if errors:
-        raise LogError(" ".join(errors))
+    still = np.ptp(complete, axis=0) <= STILL * np.abs(complete).max(axis=0)
+    if still.any():
+        causes = (_still_message(signals, signals.names[i], complete[0, i]) for i in np.flatnonzero(still))
+        raise LogError("\n".join(causes))
 
 
-def still_error(signals: Signals, name: str, value: float) -> LogError:
+def _still_message(signals: Signals, name: str, value: float) -> str:
     if name in signals.states:
         remedy = "Check its sensor, or leave it out of --states."
     elif name in signals.known:
         remedy = "Leave it out of --known: the constant c takes it in."
     else:
         remedy = "Log a period in which it is varied" + (", or leave it out." if signals.inputs[1:] else ".")
-    return LogError(f"{name} never moves (it is always {value:g}), so its effect cannot be fitted. {remedy}")
-
-
-def _is_still(values: Array) -> Array:
-    return np.ptp(values, axis=0) <= STILL * np.abs(values).max(axis=0)
+    return f"{name} never moves (it is always {value:g}), so its effect cannot be fitted. {remedy}"
 
 
 def _refuse_collinear(signals: Signals, R: Array) -> None:
@@ -68,15 +61,16 @@ def _refuse_collinear(signals: Signals, R: Array) -> None:
     names = signals.names
     owner = np.arange(len(R)) % len(names)
     for column in reversed(range(len(names))):
-        least = FULL_RANK if names[column] in signals.states else OWN_MOVEMENT
-        others = np.flatnonzero(owner != column if least == OWN_MOVEMENT else owner[: len(names)] != column)
+        is_state = names[column] in signals.states
+        # A state is compared with the present only: the past of the other signals is meant to explain it.
+        others = np.flatnonzero((owner[: len(names)] if is_state else owner) != column)
         weights = np.linalg.lstsq(R[:, others], R[:, column], rcond=FULL_RANK)[0]
-        if np.linalg.norm(R[:, column] - R[:, others] @ weights) < least:
+        if np.linalg.norm(R[:, column] - R[:, others] @ weights) < (FULL_RANK if is_state else OWN_MOVEMENT):
             strong = np.unique(owner[others[np.abs(weights) >= NAMED_WEIGHT * np.abs(weights).max()]])
             raise LogError(
-                f"{names[column]} moves in step with {' and '.join(names[i] for i in strong)}, so their effects "
-                f"cannot be told apart. Log a period in which {names[column]} is varied on its own, or leave "
-                "one of them out."
+                f"{names[column]} moves in step with {' and '.join(names[i] for i in strong)}, so their "
+                f"effects cannot be told apart. Log a period in which {names[column]} varies on its own, "
+                "or leave one of them out."
             )
     if (dependent := np.flatnonzero(np.abs(np.diag(R)) < FULL_RANK)).size:
         raise LogError(

@@ -39,7 +39,8 @@ class LogOptions:
         return {key: value for key, value in values.items() if value is not None}
 
 
-def how_to_set(key: str, *values: str) -> str:
+def how_to_set(key: str, *values: str, case: str | None = None) -> str:
     """The remedy for an ambiguous log, on the command line and in a problem file."""
     flags = " or ".join(f"--{key.replace('_', '-')} {value}" for value in values)
-    return f"Give {flags} (in a problem file, {key} under [calibration.format])."
+    verb = f"If {case}, give" if case else "Give"
+    return f"{verb} {flags} (in a problem file, {key} under [calibration.format])."

@@ -93,8 +93,8 @@ def _read_table(
 
     mark = options.decimal or decimal_mark(columns if numeric_time else signals, header.sheet.separator)
     values = np.column_stack([read_numbers(column, mark, notes) for column in signals])
-    for column, empty in zip(signals, np.isnan(values).all(axis=0), strict=True):
-        if empty:
+    for column, numbers in zip(signals, values.T, strict=True):
+        if np.isnan(numbers).all():
             raise LogError(f"{column.place(0)}, and no row has a number there. Check the export.")
     timeline = None
     if numeric_time:
@@ -121,7 +121,7 @@ def _at_sample_time(
     else:
         remedy = f"Use a sample time that is a whole multiple of {spell_duration(own)}, or another log."
     if unit_assumed:
-        remedy += f" If the log's time is not in seconds: {how_to_set('time_unit', 'UNIT')}"
+        remedy += " " + how_to_set("time_unit", "UNIT", case="its time is not in seconds")
     first = int(np.argmax(samples.steps == 1))
     raise LogError(
         f"its samples are {spell_duration(own)} apart (as at rows {samples.rows[first]} and "
@@ -152,7 +152,8 @@ def _dropped(samples: Samples) -> list[str]:
         "a gap or an empty cell among the rows that they span": np.isnan(steps),
     }
     return [
-        f"Transitions dropped for {cause}: {len(at)}, first from row {samples.rows[at[0]]} to {samples.rows[at[0] + 1]}."
+        f"Transitions dropped for {cause}: {len(at)}, "
+        f"first from row {samples.rows[at[0]]} to row {samples.rows[at[0] + 1]}."
         for cause, flags in causes.items()
         if (at := np.flatnonzero(flags)).size
     ]

@@ -24,7 +24,7 @@ class Samples:
 
     @property
     def complete(self) -> Flags:
-        return ~np.isnan(self.values).any(axis=1)
+        return np.asarray(~np.isnan(self.values).any(axis=1))
 
     @property
     def follows(self) -> Flags:
@@ -48,7 +48,8 @@ def timed_samples(values: Array, rows: Indices, timeline: Timeline, notes: list[
         if timeline.kind is Kind.COUNTER:
             raise LogError(
                 f"row {rows[1]}: the rows are counted downward, which leaves the order of time open. "
-                f"If the oldest is first: {how_to_set('time_column', 'none')} If the newest is, give --time-unit."
+                f"{how_to_set('time_column', 'none', case='the oldest is first')} "
+                "If the column is a time, give --time-unit."
             )
         seconds, values, rows = seconds[::-1], values[::-1], rows[::-1]
     if timeline.kind is Kind.COUNTER:
@@ -82,7 +83,8 @@ def _without_clock_changes(seconds: Array, rows: Indices, notes: list[str]) -> A
 def _sorting(seconds: Array, values: Array) -> Indices | None:
     """The order that sorts the rows, if they need it and then form one series.
 
-    They do not if a clock was set back: sorting would shuffle two stretches of time together.
+    They do not if a clock was set back: sorting would shuffle two stretches of time together, and
+    leave rows closer than they were logged.
     """
     if (np.diff(seconds) >= 0).all():
         return None
@@ -112,8 +114,9 @@ def _merge_repeats(
     if differ.mean() >= 1 / 3 or repeats.all():
         index = np.flatnonzero(differ if differ.any() else repeats)[0]
         raise LogError(
-            f"rows {rows[index]} and {rows[index + 1]} have the same time, as do many others. Export one row a "
-            f"sample, with the time in full. If the rows are evenly spaced: {how_to_set('time_column', 'none')}"
+            f"rows {rows[index]} and {rows[index + 1]} have the same time, as do many others. "
+            "Export one row a sample, with the time in full. "
+            + how_to_set("time_column", "none", case="the rows are evenly spaced")
         )
     keep = np.concatenate([[True], ~repeats])
     merged = values[keep]
@@ -122,7 +125,7 @@ def _merge_repeats(
         notes.append(f"Rows that repeat another were left out: {len(copies)}, first row {copies[0]}.")
     if (clashes := rows[1:][differ]).size:
         notes.append(
-            f"Rows with the same time and other values count as empty: {len(clashes)}, first row {clashes[0]}."
+            f"Rows that differ at the same time count as empty: {len(clashes)}, first row {clashes[0]}."
         )
     return seconds[keep], merged, rows[keep]
 
@@ -131,6 +134,8 @@ def _uneven_message(steps: Array, rows: Indices) -> str:
     middle = float(np.sort(steps)[len(steps) // 2])
     index = int(np.argmin(is_one_step(steps, middle)))
     return (
-        f"the rows are not evenly spaced: row {rows[index + 1]} comes {spell_duration(steps[index])} after the "
-        f"one before, where the median is {spell_duration(middle)}. Export the log at a fixed interval."
+        f"the rows are not evenly spaced: row {rows[index + 1]} comes {spell_duration(steps[index])} "
+        f"after the one before, where the median is {spell_duration(middle)}. "
+        "Export the log at a fixed interval. "
+        + how_to_set("time_column", "NAME", "none", case="the wrong column was taken for the time")
     )

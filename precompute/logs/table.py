@@ -47,7 +47,8 @@ def read_columns(header: Header, positions: Sequence[int], notes: list[str]) -> 
 
     # In a short row there is no telling which cell is missing, or whether the last one was cut off.
     usual = np.bincount(widths[keep & (widths > 0)]).argmax()
-    short = keep & (widths < usual) & np.any([np.strings.strip(c) != "" for c in cells.values()], axis=0)
+    short = keep & (widths < usual)
+    short[short] = np.any([np.strings.strip(column[short]) != "" for column in cells.values()], axis=0)
     if short.any():
         notes.append(f"Rows with too few cells count as empty: {short.sum()}, first row {rows[short][0]}.")
     for column in cells.values():
@@ -83,7 +84,7 @@ def _mend(row: Row, header: Header, number: int) -> None:
             f"quotes round a cell that holds {header.sheet.separator!r}."
         )
     row[:] = (row + [""] * width)[:width]
-    cells = [cell.strip() for cell in row]
+    cells = [cell.strip().lstrip("\ufeff") for cell in row]
     if cells == header.names:
         row[:] = [""] * width
     elif len(set(cells).intersection(header.names) - {""}) > max(1, width / 2):

@@ -10,7 +10,7 @@ import numpy as np
 from online.plant import Array
 from precompute.errors import LogError
 from precompute.logs.dates import DAY, is_date, read_dates, read_times_of_day
-from precompute.logs.header import STARTS_AS_NUMBER, UNIT, Header, plain, positions_of
+from precompute.logs.header import UNIT, Header, plain, positions_of
 from precompute.logs.numbers import read_numbers
 from precompute.logs.options import NO_TIME_COLUMN, SECONDS_IN, LogOptions, how_to_set
 from precompute.logs.table import Column
@@ -29,10 +29,16 @@ TIME_NAME = re.compile(
     rf"(?:utc|/?(?P<unit>{_UNITS}))?|t|(?P<bare>seconds|minutes|hours)"
 )
 SHORT_TIME_NAME = re.compile(rf"t[_ /]+(?P<unit>{_UNITS})")  # t_s, but neither Ts nor T_h
+TIME_HINT = re.compile(r"(?i:(?<![a-z])time|stamp)|(?<=[a-z])Time|^ts$")
 COUNTER_NAMES = ("", "t", "k", "step", "sample", "index", "unnamed:0")
 TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d.*")
+DATE_AND_CLOCK = re.compile(r"[^:]*\d[^:]*[^\d:]\d{1,2}:\d\d")
+SIMPLE_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
+ONE_WAY = 0.75  # the share of its steps in which a column must move one way to pass for a time
+SAMPLE_CELLS = 20  # on which a column is judged
 UNIX_SECONDS = (6e8, 4e9)  # 1989 to 2096
 SERIAL_DAYS = (3e4, 7e4)  # 1982 to 2091, as spreadsheets count
+SERIAL_EPOCH = 25569  # 1 January 1970
 
 
 class Kind(Enum):
@@ -58,16 +64,22 @@ def find_time_columns(header: Header, signals: Collection[int], chosen: str | No
     if chosen == NO_TIME_COLUMN:
         return []
     samples = {
-        p: cells[:20] for p in range(len(header.names)) if p not in signals and (cells := header.sample(p))
+        p: cells[:SAMPLE_CELLS]
+        for p in range(len(header.names))
+        if p not in signals and (cells := header.sample(p))
     }
-    dates = [p for p, cells in samples.items() if 2 * sum(map(is_date, cells)) >= len(cells)]
+    dates = [p for p, cells in samples.items() if 2 * sum(map(_looks_dated, cells)) >= len(cells)]
     clocks = [p for p, cells in samples.items() if TIME_OF_DAY.fullmatch(cells[0])]
     named = [p for p in samples if _time_name(header.names[p])]
-    counters = [p for p in samples if _counts(header.names[p], samples[p])]
+    if not clocks:  # a lone date that stays the same is only a label
+        dates = [p for p in dates if len(set(header.sample(p))) > 1]
+    moving = [p for p in samples if _runs_one_way(samples[p]) and header.names[p] != "T"]
+    hinted = [p for p in moving if TIME_HINT.search(header.names[p])]
+    counters = [p for p in moving if plain(header.names[p]) in COUNTER_NAMES]
     if chosen:
         found = [_chosen_column(header, signals, chosen)]
     else:
-        found = [p for p in dates if p in named] or dates or named or clocks or counters[:1]
+        found = [p for p in dates if p in named] or dates or named or clocks or hinted or counters[:1]
     if len({tuple(samples.get(p, ())) for p in found}) > 1:
         rivals = " and ".join(f"{p + 1} ({header.names[p] or 'unnamed'})" for p in found)
         raise LogError(f"columns {rivals} could each be the time. {how_to_set('time_column', 'POSITION')}")
@@ -78,7 +90,9 @@ def find_time_columns(header: Header, signals: Collection[int], chosen: str | No
 
 def holds_numbers(header: Header, position: int) -> bool:
     """Whether a time column holds plain numbers, as against dates or times of day."""
-    return not any(is_date(cell) or TIME_OF_DAY.fullmatch(cell) for cell in header.sample(position)[:20])
+    return not any(
+        _looks_dated(cell) or TIME_OF_DAY.fullmatch(cell) for cell in header.sample(position)[:SAMPLE_CELLS]
+    )
 
 
 def read_calendar(columns: list[Column], options: LogOptions, notes: list[str]) -> Timeline:
@@ -118,16 +132,12 @@ def read_numeric_time(
     odd_steps = np.median(steps) < 1 and np.median(np.abs(steps - steps.round(3))) > 1e-6
     if SERIAL_DAYS[0] < given.min() and given.max() < SERIAL_DAYS[1] and (odd_steps or "dat" in plain(name)):
         notes.append(f"{column.name} was read as spreadsheet dates.")
-        return Timeline(((numbers - 25569) * DAY).round(3), Kind.LOCAL)
-    first = column.place(int(np.flatnonzero(~np.isnan(numbers))[0]))
+        return Timeline(((numbers - SERIAL_EPOCH) * DAY).round(3), Kind.LOCAL)
+    doubt = f"From row {column.rows[0]} on, {column.name} holds numbers with no unit, which were taken"
     if plain(name) in COUNTER_NAMES and (given % 1 == 0).all() and (steps == 1).any():
-        notes.append(
-            f"In {first}, and was taken to count the rows. Is it a time? {how_to_set('time_unit', 'UNIT')}"
-        )
+        notes.append(f"{doubt} to count the rows. {how_to_set('time_unit', 'UNIT', case='they are times')}")
         return Timeline(numbers, Kind.COUNTER)
-    notes.append(
-        f"In {first} with no unit, and was taken as seconds. Is it not? {how_to_set('time_unit', 'UNIT')}"
-    )
+    notes.append(f"{doubt} as seconds. {how_to_set('time_unit', 'UNIT', case='they are not')}")
     return Timeline(numbers, Kind.ELAPSED, unit_assumed=True)
 
 
@@ -159,10 +169,16 @@ def _stated_unit(name: str, below: str) -> str | None:
     )
 
 
-def _counts(name: str, cells: list[str]) -> bool:
-    """Whether a column has a counter's name, or none, and numbers that do not repeat."""
-    numbers = [cell for cell in cells if STARTS_AS_NUMBER.match(cell)]
-    return name != "T" and plain(name) in COUNTER_NAMES and len(set(numbers)) > max(1, 0.8 * len(cells))
+def _looks_dated(cell: str) -> bool:
+    """Also true of spellings that cannot be read: those are to be refused, not passed over."""
+    return is_date(cell) or DATE_AND_CLOCK.match(cell) is not None
+
+
+def _runs_one_way(cells: list[str]) -> bool:
+    """Whether the cells are numbers that nearly always rise, or nearly always fall."""
+    numbers = [float(cell.replace(",", ".")) for cell in cells if SIMPLE_NUMBER.fullmatch(cell)]
+    signs = np.sign(np.diff(numbers))
+    return max(np.sum(signs > 0), np.sum(signs < 0)) >= max(1, ONE_WAY * (len(cells) - 1))
 
 
 def _has_no_clock(date: str) -> bool:

@@ -1,0 +1,105 @@
+"""`dadmpc fit`, and the commands that it tells the user to run next."""
+
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from examples.room_log import main as write_room_log
+from precompute.cli import dadmpc
+from precompute.problem import read_problem
+
+DATA = Path(__file__).parents[3] / "shared" / "data"
+ROOM = "fit room.csv --states Room --inputs Heater --known Outside"
+BUILDING = ("darkgreybox_demo_data.csv", "--states Ti --inputs Ph --known Ta")
+BOARD = ("tclab_sine_test_5min_period.csv", "--states T1 --inputs Q1")
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_room_log(Path("room.csv"))
+
+
+def run(line, code=0):
+    result = CliRunner().invoke(dadmpc, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def measured(name):
+    if not (DATA / name).exists():
+        pytest.skip("the measured logs are not in ../shared/data")
+    return shlex.quote(str(DATA / name))
+
+
+def follow_the_advice(fit):
+    """Run the suggested `sets` and `simulate`. Gives the replay's figures and the suggested `report`."""
+    sets, simulate, report = (line.removeprefix("Next: dadmpc ") for line in fit.stdout.splitlines()[-3:])
+    run(sets)
+    return json.loads(run(f"{simulate} --json").stdout), report
+
+
+def test_from_an_export_to_a_guaranteed_replay():
+    fit = run(f"{ROOM} --sample-time 1h --date-order dmy -o design/room.toml")
+    problem = read_problem("design/room.toml")
+    assert 'log = "../room.csv"' in problem.text
+    assert (problem.plant.sample_time, problem.log_options.date_order) == (3600, "dmy")
+    replay, _ = follow_the_advice(fit)
+    assert replay["steps"] == problem.rows[1] - problem.rows[0]
+    assert replay["guaranteed"]
+    assert replay["max_V_t"] <= 0.05
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "room.csv --states Room --inputs Heater Outside",
+        "room.csv --inputs Heater,Outside --states=Room",
+        "--states Room --inputs Heater --inputs Outside room.csv",
+    ],
+)
+def test_lists_of_names(line):
+    run(f"fit {line}")
+    assert read_problem("room.toml").plant.inputs.names == ("Heater", "Outside")
+
+
+def test_nothing_is_overwritten_unasked():
+    Path("room.toml").write_text("# my edits")
+    log = Path("room.csv").read_bytes()
+    assert "--force" in run(ROOM, 1).stderr
+    assert "also an input" in run(f"{ROOM} -o room.csv --force", 1).stderr
+    assert "no column Sun" in run(f"{ROOM} Sun --force", 1).stderr
+    assert (Path("room.toml").read_text(), Path("room.csv").read_bytes()) == ("# my edits", log)
+    run(f"{ROOM} --force")
+    assert "CHECK" in Path("room.toml").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("log", "more", "steps", "guaranteed"),
+    [
+        (BUILDING, "", 395, True),
+        (BUILDING, "--lags 1", 393, False),
+        (BOARD, "", 449, False),
+        (BOARD, "--sample-time 10", 44, True),
+        (BOARD, "--sample-time 10 --lags 2", 41, True),
+    ],
+)
+def test_measured_logs(log, more, steps, guaranteed):
+    fit = run(f"fit {measured(log[0])} {log[1]} {more} -o p.toml")
+    replay, report = follow_the_advice(fit)
+    assert (replay["steps"], replay["guaranteed"]) == (steps, guaranteed)
+    assert ("backup mode" in fit.stdout) != guaranteed
+    assert replay["max_V_t"] <= 0.05
+    if not more:
+        run(f"{report} --steps 20")
+        assert "<html" in Path("p.html").read_text(encoding="utf-8")
+
+
+def test_the_heaters_that_never_move_are_named():
+    error = run(f"fit {measured('tclab_step_test.csv')} --states T1 --inputs Q1 Q2 -o p.toml", 1).stderr
+    assert "Q1 never moves (it is always 50)" in error
+    assert "Q2 never moves (it is always 0)" in error
+    assert not Path("p.toml").exists()
