@@ -80,7 +80,7 @@ class Plant:
         if m == n:
             return y
         settle = np.linalg.inv(np.eye(n - m) - self.A[m:, m:])
-        free = self.A[:, :m] @ y + self.E @ d + self.c
+        free = self.A[:, :m] @ y + self.E @ d + self.G @ self.disturbance.extent.mean(axis=0) + self.c
         through_memory = self.A[:m, m:] @ settle
         gain = self.B[:m] + through_memory @ self.B[m:]
         u = np.linalg.lstsq(gain, y - free[:m] - through_memory @ free[m:])[0]

@@ -76,10 +76,8 @@ class AffinePolicy:
         y = self._small.solve(q, g)
         if y is None:
             raise UnsolvedError("The solver found no plan.")
-        if self._full is None:
-            situation.admissible.witness = y[self._planned :]
-            return y, self._small
-        if self._certified(y, g, half):
+        situation.admissible.witness = y[self._planned :]
+        if self._full is None or self._certified(y[: self._planned], g, half):
             return y, self._small
         g = g.copy()
         g[: self._rows] += self._tightening.dot(half)
@@ -87,11 +85,12 @@ class AffinePolicy:
         if exact is None:
             guess = self._first_input(y)
             raise UnsolvedError("The solver found no gains.", guess if np.isfinite(guess).all() else None)
+        situation.admissible.witness = exact[self._planned :]
         return exact, self._full.program
 
-    def _certified(self, y: Array, g: Array, half: Array) -> bool:
+    def _certified(self, v: Array, g: Array, half: Array) -> bool:
         """Whether some trial gain's further tightening fits in what each row has to spare."""
-        spare = np.maximum(g[: self._rows] - self._prediction.G.dot(y), 0)
+        spare = np.maximum(g[: self._rows] - self._prediction.G.dot(v), 0)
         trials = self._trials
         for i, trial in enumerate(trials):
             if max((trial.dot(half) - spare).tolist(), default=0) <= TOLERANCE:

@@ -25,8 +25,9 @@ def has_free_gains(design: Design) -> bool:
     """Whether the gains are chosen at each step, as in the paper, rather than fixed offline."""
     plant, N = design.plant, design.settings.horizon
     for_each_pair = 2 * plant.inputs.size + len(plant.inputs.h) + len(_up_to_sign(plant.states.rows[0])[0])
-    small = N * (N - 1) // 2 * plant.disturbance.size * for_each_pair <= _MOST_VARIABLES
-    return small and not (design.sets and design.sets.method == "implicit")
+    rows, auxiliaries = design.sets.targets[-1].J.shape if design.sets else (0, 0)
+    variables = N * (N - 1) // 2 * plant.disturbance.size * for_each_pair + auxiliaries
+    return variables <= _MOST_VARIABLES and (not auxiliaries or rows <= _MOST_VARIABLES)
 
 
 class GainProgram:
