@@ -1,4 +1,4 @@
-"""A year of real weather on the office of office.toml: DAD-MPC beside five other ways to run it.
+"""A year of real weather on the office of office.toml: DAD-MPC beside other ways to run it.
 
     python examples/office_year.py [--days 365] [--first-day 1] [--seed 0]
 
@@ -124,6 +124,11 @@ def dad_mpc(design: Design, scenario: Scenario) -> Trajectory:
     return run.x, run.u
 
 
+def strict_dad_mpc(design: Design, scenario: Scenario) -> Trajectory:
+    """With no violation to spend, the sets hold the daytime band all night."""
+    return dad_mpc(replace(design, settings=design.settings.override(alpha=0)), scenario)
+
+
 def perfect_foresight(design: Design, scenario: Scenario) -> Trajectory:
     """The least energy that never leaves the band, with all the weather known: one linear program."""
     plant, T = design.plant, scenario.steps
@@ -166,6 +171,7 @@ METHODS = {
     "MPC with a margin": margin_mpc,
     "Robust MPC": robust_mpc,
     "DAD-MPC": dad_mpc,
+    "DAD-MPC at α = 0": strict_dad_mpc,
     "Perfect foresight": perfect_foresight,
 }
 
@@ -187,7 +193,7 @@ def score(job: tuple[str, Design, Scenario]) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Compare six ways to heat and cool an office.")
+    parser = argparse.ArgumentParser(description="Compare ways to heat and cool an office.")
     parser.add_argument("--days", type=int, default=365, help="how many days to run")
     parser.add_argument("--first-day", type=int, default=1, help="the day of the year to start on")
     parser.add_argument("--seed", type=int, default=0, help="the seed of the forecast errors")

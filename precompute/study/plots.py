@@ -101,7 +101,7 @@ def _band(axes: Axes, lower: Array, upper: Array, scale: float) -> None:
     bottom, top = bottom - widening, top + widening
     bounds = np.concatenate([lower, upper])
     near = bounds[np.abs(bounds - (top + bottom) / 2) < _IN_VIEW * (top - bottom)]
-    margin = 0.05 * (top - bottom)
+    margin = 0.05 * np.ptp(np.append(near, [bottom, top]))
     bottom, top = (near - margin).min(initial=bottom), (near + margin).max(initial=top)
     sides = np.clip([lower, upper], bottom - margin, top + margin)
     changes = np.union1d(np.flatnonzero(np.diff(sides).any(axis=0)) + 1, [0, len(lower) - 1])

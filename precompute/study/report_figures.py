@@ -24,6 +24,7 @@ MOST_RESIDUALS = 4
 _MOST_SLICES = 3
 _MOST_SETS = {"explicit": 7, "implicit": 3}  # each corner of an implicit set costs a linear program
 _WINDOW = 4.0  # in units of the state's scale. Outer sets grow fast, and may be unbounded
+_CUT = 0.99  # of the window: a corner further out is the window's, not the set's
 _SHADES = LinearSegmentedColormap.from_list("sets", ["#4a86c5", "#e6eff9"])
 _X_STYLE: dict[str, Any] = {"edgecolor": INK, "linestyle": "--", "linewidth": 1.3, "fill": False}
 
@@ -51,12 +52,9 @@ def sets_figure(plant: Plant, sets: Sets, anchor: Array, progress: Progress) -> 
             _draw_intervals(axes, slices, shades, [*names, "X"])
         else:
             _draw_polygons(axes, slices, shades)
-        corners = np.vstack([*slices, anchor[along]])
-        margin = 0.04 * np.where(np.ptp(corners, axis=0) > 0, np.ptp(corners, axis=0), reach)
-        # A set that the window cuts runs to the frame, so that the cut does not pass for an edge.
-        low = np.maximum(corners.min(axis=0) - margin, anchor[along] - 0.99 * reach)
-        high = np.minimum(corners.max(axis=0) + margin, anchor[along] + 0.99 * reach)
-        for letter, i, limits in zip("xy", along, zip(low, high, strict=True), strict=False):
+        offsets = (np.vstack(slices) - anchor[along]) / reach
+        for letter, i, column, width in zip("xy", along, offsets.T, reach, strict=False):
+            limits = anchor[i] + width * _frame(column)
             axes.set(**{f"{letter}label": label(plant.states.names[i], 36), f"{letter}lim": limits})
     progress("Slicing the sets", len(views), len(views))
     if plant.measured > 1:
@@ -80,6 +78,17 @@ def _views(plant: Plant) -> list[list[int]]:
             partners = [j for j in order if j not in used | {i}] or order[:1]
             views.append(sorted([i, partners[int(coupling[i, partners].argmax())]]))
     return views
+
+
+def _frame(offsets: Array) -> Array:
+    """The ends of an axis, for corners measured from the anchor in half-widths of the window.
+
+    A set that the window cuts runs to the frame, so that the cut does not pass for an edge.
+    """
+    own = np.append(offsets[np.abs(offsets) < _CUT], 0)
+    span = np.ptp(own) or 1.0
+    margins = np.where([(offsets <= -_CUT).any(), (offsets >= _CUT).any()], 0.5, 0.05) * span
+    return np.clip([own.min() - margins[0], own.max() + margins[1]], -_CUT, _CUT)
 
 
 def _draw_polygons(axes: Axes, slices: list[Array], shades: Array) -> None:
