@@ -1,5 +1,8 @@
 """A problem file that `sets` accepts as it is: with the guarantee if some guessed limits allow it."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from online.files import PathLike
@@ -26,7 +29,8 @@ def draft_problem(fit: Fit, source: Source, path: PathLike, progress: Progress =
         text = problem_text(fit, source, limits)
         problem = parse_problem(text, path)
         try:
-            certified_sets(problem.plant, problem.count, problem.method, progress)
+            with _without_notes_on_sets():
+                certified_sets(problem.plant, problem.count, problem.method, progress)
         except (NoSetError, TooCostlyError, GeometryError, CertificateError) as error:
             # The advice to select backup mode is left out, since the draft takes it.
             no_set = " ".join(
@@ -35,3 +39,15 @@ def draft_problem(fit: Fit, source: Source, path: PathLike, progress: Progress =
         else:
             return Draft(text, limits, None)
     return Draft(problem_text(fit, source, limits, no_set), limits, no_set)
+
+
+@contextmanager
+def _without_notes_on_sets() -> Iterator[None]:
+    """Those notes would speak of guesses that the user never sees."""
+    logger = logging.getLogger("precompute.sets")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -20,6 +20,7 @@ KNOWN_ROOM = 0.1  # of its range, on each side: the log has not seen the coldest
 STATE_ROOM = 0.25  # of its range: how far outside the log a state's bound may move
 CLEARANCE = 0.05  # of its range: how far a bound stays from the last value that can be held
 LEAST_WIDTH = 1.5  # of X, as a multiple of the width of W: below 1, no state could be kept inside
+HOPELESS = 1.5  # times the other side's distance from what can be held, and the state's range
 NOISE_FLOOR = 1e-6  # of its range: W for a state that the model predicts exactly
 MOST_RESPONSE_STEPS = 20_000  # a model that is slower to settle is treated as one that does not
 SETTLED = 1e-4  # of the slowest mode: where the impulse response is cut off
@@ -55,7 +56,9 @@ def guesses(fit: Fit, values: Array) -> list[Limits]:
     wished, placed = (_placed(fit.model, limits, usual, furthest, span) for limits in (generous, modest))
     wide = replace(placed, states=np.where(np.isinf(placed.states), placed.states, _rounded(furthest, span)))
     first = wished if np.array_equal(np.isinf(wished.states), np.isinf(placed.states)) else placed
-    return [limits for limits in (first, wide) if np.isfinite(limits.states).any()] + [modest]
+    return [limits for limits in (first, wide) if np.isfinite(limits.states).any()] + [
+        _without_hopeless_sides(fit.model, modest, span)
+    ]
 
 
 def holdable(model: LagModel, limits: Limits) -> Array | None:
@@ -96,6 +99,19 @@ def _placed(model: LagModel, limits: Limits, usual: Array, furthest: Array, span
         lower, upper = np.minimum(lower, floor), np.maximum(upper, ceiling)
     box = [np.where(lower >= furthest[0], lower, -np.inf), np.where(upper <= furthest[1], upper, np.inf)]
     return replace(limits, states=_rounded(np.array(box), span))
+
+
+def _without_hopeless_sides(model: LagModel, limits: Limits, span: Array) -> Limits:
+    """Open a side that is much further out of reach than the other, as a ceiling is for a heater.
+
+    The reason that there is no set is then about the bound that the inputs are there for.
+    """
+    held = holdable(model, limits)
+    if held is None:
+        return limits
+    shortfall = np.array([limits.states[0] - held[0], held[1] - limits.states[1]])
+    hopeless = shortfall > HOPELESS * np.maximum(shortfall[::-1], span)
+    return replace(limits, states=np.where(hopeless, [[-np.inf], [np.inf]], limits.states))
 
 
 def _range(values: Array) -> Array:

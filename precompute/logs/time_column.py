@@ -178,7 +178,7 @@ def _runs_one_way(cells: list[str]) -> bool:
     """Whether the cells are numbers that nearly always rise, or nearly always fall."""
     numbers = [float(cell.replace(",", ".")) for cell in cells if SIMPLE_NUMBER.fullmatch(cell)]
     signs = np.sign(np.diff(numbers))
-    return max(np.sum(signs > 0), np.sum(signs < 0)) >= max(1, ONE_WAY * (len(cells) - 1))
+    return int(max(np.sum(signs > 0), np.sum(signs < 0))) >= max(1, ONE_WAY * (len(cells) - 1))
 
 
 def _has_no_clock(date: str) -> bool:

@@ -103,3 +103,8 @@ def test_the_heaters_that_never_move_are_named():
     assert "Q1 never moves (it is always 50)" in error
     assert "Q2 never moves (it is always 0)" in error
     assert not Path("p.toml").exists()
+
+
+def test_a_boiler_is_not_blamed_for_failing_to_cool():
+    fit = run(f"fit {measured(BUILDING[0])} {BUILDING[1]} --lags 1 -o p.toml")
+    assert "Ti cannot be held at or above 14.5" in fit.stdout
