@@ -1,11 +1,15 @@
 # Every target sets up .venv by itself. It takes Python 3.11 or later.
 
 PYTHON ?= python3
-PROBLEM ?= examples/paper.toml
+PROBLEM = examples/paper.toml
+LOG =
 
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check --editable
+
+# The benchmarks that run by themselves and have no target of their own.
+FIGURES = $(filter-out step footprint logged_building,$(basename $(notdir $(shell grep -l __main__ benchmarks/*.py))))
 
 .PHONY: help sets test lint bench paper figures exact try-exact
 
@@ -15,7 +19,7 @@ help:
 	@echo 'make lint      check style and types'
 	@echo 'make bench     time a step of the controller'
 	@echo "make paper     rerun the paper's study"
-	@echo 'make figures   run the other benchmarks'
+	@echo 'make figures   run the other benchmarks; with LOG=demo_data.csv, the measured building too'
 	@echo 'make exact     install the rational-arithmetic certificate, or show why it does not compile'
 
 sets: $(VENV)/with-precompute try-exact
@@ -38,6 +42,8 @@ paper: $(VENV)/with-precompute
 
 figures: $(VENV)/with-bench try-exact
 	@set -e; for name in $(FIGURES); do echo "## $$name"; $(BIN)/python -m benchmarks.$$name; echo; done
+	$(BIN)/python examples/office_year.py
+	$(if $(LOG),$(BIN)/python -m benchmarks.logged_building "$(LOG)")
 
 $(VENV)/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
