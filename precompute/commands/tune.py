@@ -1,0 +1,61 @@
+"""dadmpc tune"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from online.artifact import load, save
+from online.design import Design
+from precompute.commands.cluster_option import cluster_option
+from precompute.commands.console import progress_bar, refuse_overwriting, suggest
+from precompute.study import tuning
+from precompute.study.tuning_account import account
+
+
+@click.command()
+@click.argument("artifact", type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The tuned artifact.",
+)
+@click.option("--alpha", type=float, help="Tune for this share of steps out of bounds, not the artifact's.")
+@click.option("--bound", type=click.Choice(["robust", "asymptotic"]), help="Tune for this kind of bound.")
+@click.option(
+    "--steps",
+    type=int,
+    help=f"The length of run to tune for: {tuning.DEFAULT_STEPS:,}, or fewer if the controller is slow.",
+)
+@cluster_option
+def tune(
+    artifact: Path,
+    output: Path,
+    alpha: float | None,
+    bound: str | None,
+    steps: int | None,
+    cluster: str | None,
+) -> None:
+    """Lower the cost by searching eta, slack_weight and the initial confidence. The bound stays.
+
+    The winner is checked on disturbances that the search did not use, and the old settings are kept if
+    they do better there. It takes a minute or two.
+    """
+    refuse_overwriting(output, artifact)
+    design = _aimed(load(artifact), alpha, bound)
+    with progress_bar() as progress:
+        result = tuning.tune(design, steps, progress, cluster)
+    save(result.design, output)
+    click.echo(account(design, result))
+    click.echo(f"\nWrote {output}.")
+    suggest("simulate", output, "--steps", str(result.steps))
+
+
+def _aimed(design: Design, alpha: float | None, bound: str | None) -> Design:
+    """The design at the α and bound asked for. Another kind of bound takes its own α_0 and α_low."""
+    changes: dict[str, object] = {} if alpha is None else {"alpha": alpha}
+    if bound not in (None, design.settings.bound):
+        changes |= {"bound": bound, "alpha_0": None, "alpha_low": None}
+    return replace(design, settings=design.settings.override(**changes))

@@ -1,0 +1,135 @@
+"""Search η, λ and the initial confidence for the least cost that keeps the bound.
+
+Short pilot runs find, for each decade of λ, the level at which α_t settles. A pattern search starts
+from the best of them. The winner then meets the old settings on disturbances that neither has seen.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import cycle
+
+import numpy as np
+
+from online.design import Design
+from online.errors import InputError
+from online.settings import Settings
+from precompute.progress import Progress, silent
+from precompute.study.scenario import MAX_STEPS
+from precompute.study.simulation import DivergedError
+from precompute.study.tuning_space import STIFFNESSES, Point, Space, pilot_settings
+from precompute.study.tuning_trials import Score, Trials
+from precompute.study.tuning_work import work_of
+
+DEFAULT_STEPS = 10_000
+FEWEST_STEPS = 100  # a shorter run holds too few violations to tell settings apart
+
+BUDGET = 80e6  # of work, whose unit is about a microsecond
+_PILOT_SHARE = 0.15
+_PILOT_STEPS = 1500  # these place the level of α_t within a few hundredths
+_CANDIDATES = 25  # about what a search tries before it settles
+_FEWEST_RUNS = 15  # in all, for a search that tries each axis once and is then checked
+_MOST_RUNS = 30  # of one candidate
+_ENOUGH_STEPS = 20_000  # over those runs: two costs then compare to a few tenths of a percent
+_FEWEST_CHECKS = 3
+_SEARCH_SEED, _CHECK_SEED = 1_000_000, 2_000_000  # far from those that a user will give to `simulate`
+
+_FIRST_STRIDES = Point(stiffness=0.6, pace=0.4, lead=1.5)
+_HALVINGS = 2  # of each stride, after which the cost no longer changes by more than its noise
+_FIRST_LEAD = {"asymptotic": -0.5, "robust": -2.0}  # the robust bound must save up its own reserve
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """What `tune` found. `old` and `new` are scores on disturbances that the search did not use."""
+
+    design: Design  # with the better settings
+    improved: bool  # whether those are the new ones
+    found: Settings  # the winner of the search
+    old: Score
+    new: Score
+    steps: int  # of each run
+    credit: float  # the violations beyond α T that a run may have
+    tried: int  # how many settings the search ran
+
+
+def tune(
+    design: Design,
+    steps: int | None = None,
+    progress: Progress = silent,
+    cluster: str | None = None,
+    budget: float = BUDGET,
+) -> Tuning:
+    """Tune for runs of `steps` steps: by default 10,000, or as many as the budget of work affords.
+
+    The work is counted, not timed, so the same design always gives the same result.
+    """
+    if steps is not None and not FEWEST_STEPS <= steps <= MAX_STEPS:
+        raise InputError(f"The number of steps is {steps}. Choose one from {FEWEST_STEPS} to {MAX_STEPS:,}.")
+    trials = Trials(design, progress, cluster)
+    levels, stiffness, step_work = _pilots(trials, budget * _PILOT_SHARE)
+
+    affordable = budget / step_work  # steps
+    steps = steps or _round_down(min(max(affordable / _FEWEST_RUNS, FEWEST_STEPS), DEFAULT_STEPS))
+    runs = min(max(round(min(affordable / _CANDIDATES, _ENOUGH_STEPS) / steps), 1), _MOST_RUNS)
+    checks = max(2 * runs, _FEWEST_CHECKS)
+
+    space = Space(design, steps, levels)
+    start = Point(stiffness, space.first_pace, _FIRST_LEAD[design.settings.bound])
+    best, tried = _search(trials, space, start, runs, budget - 2 * checks * steps * step_work)
+
+    found, seeds = space.settings(best, space.credit), range(_CHECK_SEED, _CHECK_SEED + checks)
+    old, new = trials.score([design.settings, found], seeds, steps, "Checking on new disturbances")
+    if math.isinf(old.cost.mean()) and math.isinf(new.cost.mean()):
+        raise DivergedError(
+            "The state grew without bound under both the old settings and the best new ones. "
+            "Check that the inputs can hold it against the disturbances: `dadmpc simulate` shows a run."
+        )
+    credit = float(space.credit)
+    improved = new.rank(credit) < old.rank(credit)
+    chosen = replace(design, settings=found) if improved else design
+    return Tuning(chosen, improved, found, old, new, steps, credit, tried)
+
+
+def _round_down(steps: float) -> int:
+    """To one significant digit."""
+    unit = 10 ** math.floor(math.log10(steps))
+    return int(steps // unit * unit)
+
+
+def _pilots(trials: Trials, budget: float) -> tuple[tuple[float, ...], float, float]:
+    """The level of α_t at each stiffness, the cheapest stiffness, and the work of a step there."""
+    design = trials.design
+    guess = work_of(design, np.array([design.settings.alpha]))
+    steps = int(min(max(budget / len(STIFFNESSES) / guess, FEWEST_STEPS), _PILOT_STEPS))
+    pilots = [pilot_settings(design, stiffness, steps) for stiffness in STIFFNESSES]
+    scores = trials.score(pilots, range(_SEARCH_SEED, _SEARCH_SEED + 1), steps, "Pilot runs")
+    rates = pilots[0].rates()
+    credit = float((rates.alpha_0 - rates.alpha_low) / rates.eta)
+    best = min(range(len(scores)), key=lambda i: (*scores[i].rank(credit), abs(STIFFNESSES[i])))
+    return tuple(score.level.item() for score in scores), STIFFNESSES[best], scores[best].work.item() / steps
+
+
+def _search(trials: Trials, space: Space, best: Point, runs: int, budget: float) -> tuple[Point, int]:
+    """Step both ways along each axis in turn, and halve a stride that gains nothing.
+
+    Every axis is tried once, whatever the work. The search sees only half of the credit: the other half
+    is kept for a plant that differs from its log, since a spent credit calls on the costly sets.
+    """
+    credit, seeds = space.credit / 2, range(_SEARCH_SEED, _SEARCH_SEED + runs)
+    ranks: dict[Settings, tuple[float, float]] = {}
+    halvings = dict.fromkeys(Point._fields, 0)
+    for move, axis in enumerate(cycle(halvings), 1):
+        if min(halvings.values()) > _HALVINGS or (move > len(halvings) and trials.work > budget):
+            break
+        if halvings[axis] > _HALVINGS:
+            continue
+        place, stride = getattr(best, axis), getattr(_FIRST_STRIDES, axis) / 2 ** halvings[axis]
+        points = [space.nearest(best._replace(**{axis: place + way * stride})) for way in (0, 1, -1)]
+        settings = {point: space.settings(point, credit) for point in points}
+        untried = [each for each in dict.fromkeys(settings.values()) if each not in ranks]
+        scores = trials.score(untried, seeds, space.steps, f"Searching, move {move}")
+        ranks |= {each: score.rank(float(credit)) for each, score in zip(untried, scores, strict=True)}
+        winner = min(points, key=lambda point: ranks[settings[point]])
+        halvings[axis] += winner == best
+        best = winner
+    return best, len(ranks)
