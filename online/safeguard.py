@@ -13,6 +13,11 @@ logger = logging.getLogger(__name__)
 
 Status = Literal["ok", "fallback", "recovering", "backup"]
 
+_RECOVERING = (
+    "The state lies outside the certified sets, so the guarantee is lost; the inputs now steer it back. "
+    "To keep the guarantee, start well inside the bounds, and let [disturbance] cover all that can happen."
+)
+
 
 class Safeguard:
     """Checks each proposed input against the admissible set, and mends or replaces it."""
@@ -21,7 +26,7 @@ class Safeguard:
         self._admissible = admissible
         self._projector = Projector(admissible)
         self._clipping = ROOM * input_scale(admissible.plant)  # more than a solver's tolerance explains
-        self._last_trouble: type | None = None
+        self._last_trouble: object = None
 
     def admit(
         self, proposal: Array | Exception, held: Array | None, solved: bool
@@ -40,6 +45,7 @@ class Safeguard:
         if not admissible.check(u, predicted):
             projected = self._projector.project(wanted)
             if projected is None:
+                self._report("recovering", _RECOVERING)
                 u = self._projector.closest(wanted)
                 return u, admissible.predict(u), "recovering"
             u, predicted, mended = projected, admissible.predict(projected), solved
@@ -48,10 +54,14 @@ class Safeguard:
         if trouble is None:
             self._last_trouble = None
             return u, predicted, "ok"
-        if type(trouble) is not self._last_trouble:  # once for a spell, not at each step
-            logger.warning("Falling back to a safe input. %s: %s", type(trouble).__name__, trouble)
-            self._last_trouble = type(trouble)
+        self._report(type(trouble), f"Falling back to a safe input. {type(trouble).__name__}: {trouble}")
         return u, predicted, "fallback"
+
+    def _report(self, kind: object, message: str) -> None:
+        """Warn once for a spell of trouble, not at each of its steps."""
+        if kind != self._last_trouble:
+            logger.warning("%s", message)
+        self._last_trouble = kind
 
     def _stand_in(self, error: Exception, held: Array | None) -> Array:
         if isinstance(error, UnsolvedError) and error.guess is not None:

@@ -12,6 +12,7 @@ from online.design import Calibration, Design
 from online.errors import DadMpcError
 from online.files import PathLike
 from online.plant import Array, Plant
+from online.policy.prediction import check_size
 from precompute.calibration import (
     FEWEST_TRANSITIONS,
     Transitions,
@@ -48,6 +49,7 @@ def make_design(problem: Problem, log: PathLike | None = None, progress: Progres
     """The design for a checked problem. The same problem and log always give the same design."""
     plant, calibration = _calibrated(problem, problem.log if log is None else Path(log), progress)
     try:
+        check_size(plant, problem.settings.horizon)
         sets = (
             None
             if problem.method == "none"

@@ -9,7 +9,7 @@ import numpy as np
 from online.design import Design
 from online.errors import InputError
 from online.limits import MAX_QP_ENTRIES
-from online.plant import Array, Region
+from online.plant import Array, Plant, Region
 from online.policy.program import NO_BOUND
 from online.policy.weights import slack_weights, typical_cost
 from online.scales import input_scale, middle, state_scale
@@ -27,7 +27,7 @@ class Prediction:
     """
 
     def __init__(self, design: Design) -> None:
-        _check_size(design)
+        check_size(design.plant, design.settings.horizon)
         plant, cost, N = design.plant, design.cost, design.settings.horizon
         self._design, self.steps = design, N
         self.u_middle, self.u_scale = middle(plant.inputs), input_scale(plant)
@@ -98,12 +98,12 @@ def _unit_rows(region: Region, scale: Array) -> tuple[Array, Array]:
     return region.rows[0] / ranges[:, None], ranges
 
 
-def _check_size(design: Design) -> None:
-    plant, N = design.plant, design.settings.horizon
+def check_size(plant: Plant, horizon: int) -> None:
+    """Refuse a horizon whose condensed matrices would pass the limit."""
     columns = plant.inputs.size + plant.known.size
     rows = max(len(plant.states.rows[1]) + len(plant.inputs.rows[1]), plant.states.size, columns)
     longest = int((MAX_QP_ENTRIES / (rows * columns)) ** 0.5)
-    if longest < N:
+    if longest < horizon:
         raise InputError(
-            f"horizon is {N}, too long for a plant of this size. Shorten it to {longest} or less."
+            f"horizon is {horizon}, too long for a plant of this size. Shorten it to {longest} or less."
         )

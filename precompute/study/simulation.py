@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from online import Controller
+from online import Controller, safeguard
 from online.design import Design
 from online.errors import DadMpcError
 from online.plant import Array
@@ -56,8 +56,8 @@ class Run:
 
 @contextlib.contextmanager
 def _one_warning() -> Iterator[None]:
-    """Let the controller say why it first fell back. `Run.status` counts the other times."""
-    logger, records = logging.getLogger(Controller.__module__), count()
+    """Let the controller say what first went wrong. `Run.status` counts the other times."""
+    logger, records = safeguard.logger, count()
 
     def is_first(record: logging.LogRecord) -> bool:
         return next(records) == 0

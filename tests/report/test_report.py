@@ -19,8 +19,8 @@ from precompute.progress import silent
 from precompute.study.plot_style import thinned
 from precompute.study.plots import run_figure
 from precompute.study.report import report_page
-from precompute.study.report_slices import slice_of
-from precompute.study.report_tradeoff import cost_against_alpha
+from precompute.study.report.slices import slice_of
+from precompute.study.report.tradeoff import cost_against_alpha
 from precompute.study.scenario import resampled
 from precompute.study.simulation import closed_loop
 from tests.report.designs import ODD_NAMES, PROBLEMS, artifact_of, design_of, run

@@ -17,8 +17,8 @@ from online.scales import middle, radius, state_scale
 from precompute.progress import Progress
 from precompute.study.plot_style import BLUE, GREEN, GREY, INK, RED, WIDTH, label, legend, styled, thinned
 from precompute.study.plots import largest
-from precompute.study.report_slices import slice_of
-from precompute.study.report_tradeoff import Point
+from precompute.study.report.slices import slice_of
+from precompute.study.report.tradeoff import Point
 
 MOST_RESIDUALS = 4
 _MOST_SLICES = 3

@@ -13,10 +13,11 @@ from online.design import Design
 from online.plant import Plant
 from online.version import __version__
 from precompute.progress import Progress, silent
-from precompute.study import plots, report_figures
+from precompute.study import plots
 from precompute.study.outcome import summary, verdict
 from precompute.study.plot_style import inline_svg
-from precompute.study.report_tradeoff import cost_against_alpha
+from precompute.study.report.figures import MOST_RESIDUALS, residuals_figure, sets_figure, tradeoff_figure
+from precompute.study.report.tradeoff import cost_against_alpha
 from precompute.study.scenario import resampled
 from precompute.study.start import default_start
 
@@ -44,15 +45,15 @@ def report_page(
     figures: dict[str, Figure] = {}
     outcome: dict[str, Any] = {}
     if finished:
-        figures["tradeoff"] = report_figures.tradeoff_figure(finished, settings.alpha)
+        figures["tradeoff"] = tradeoff_figure(finished, settings.alpha)
     if chosen.runs:
         run = chosen.runs[0]
         figures["run"] = plots.run_figure(design, scenarios[0], run)
         outcome = summary(design, run) | {"verdict": verdict(design, scenarios[0], run)}
     if design.sets is not None:
-        figures["sets"] = report_figures.sets_figure(plant, design.sets, anchor, progress)
+        figures["sets"] = sets_figure(plant, design.sets, anchor, progress)
     if design.calibration is not None:
-        figures["residuals"] = report_figures.residuals_figure(plant, design.calibration)
+        figures["residuals"] = residuals_figure(plant, design.calibration)
 
     return _template().render(
         design=design,
@@ -72,7 +73,7 @@ def report_page(
         # Matplotlib has escaped the names in them.
         figures={name: Markup(inline_svg(figure, name)) for name, figure in figures.items()},
         plots=plots,
-        most_residuals=report_figures.MOST_RESIDUALS,
+        most_residuals=MOST_RESIDUALS,
         version=__version__,
     )
 
@@ -116,10 +117,10 @@ def _number(value: float) -> str:
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("precompute.study", "."),
+        loader=jinja2.PackageLoader("precompute.study.report", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["number"] = _number
     environment.filters["percent"] = lambda share: f"{100 * share:.4g}%"
-    return environment.get_template("report.html.jinja")
+    return environment.get_template("page.html.jinja")
