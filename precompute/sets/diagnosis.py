@@ -22,7 +22,7 @@ def explain(
 ) -> NoSetError:
     """The error to raise. `finding` is the limits that provably fail, or else a method's own report."""
     if isinstance(finding, str):
-        cause = f"no invariant set was found, though one may exist. {finding}"
+        cause = f"no invariant set was found, though one may exist. {finding.split('. ')[0].rstrip('.')}."
     else:
         cause = f"no invariant set exists: {_cannot_be_held(plant, finding)} against the worst disturbance."
     remedy = _remedy(Search(plant, count, method, progress))
@@ -72,7 +72,7 @@ def _cannot_be_held(plant: Plant, rows: list[int]) -> str:
     F, f = limits(plant)
     bounds: dict[str, list[float]] = {}
     for row in sorted(rows, key=lambda row: F[row].nonzero()[0].tolist()):
-        sign = np.sign(F[row][np.abs(F[row]).argmax()]) if np.count_nonzero(F[row]) == 1 else 1.0
+        sign = np.sign(F[row][(F[row] != 0).argmax()]) or 1.0
         pair = bounds.setdefault(_combination(sign * F[row], plant.states.names), [-np.inf, np.inf])
         pair[:] = (pair[0], min(pair[1], f[row])) if sign > 0 else (max(pair[0], -f[row]), pair[1])
     (name, first), *others = bounds.items()
@@ -86,7 +86,7 @@ def _combination(row: Array, names: Sequence[str]) -> str:
         for a, name in zip(row, names, strict=True)
         if a
     ]
-    return " ".join(terms).removeprefix("+ ")
+    return " ".join(terms).removeprefix("+ ") or "0"
 
 
 def _range(lower: float, upper: float) -> str:

@@ -1,7 +1,5 @@
 """Pre and the maximal robust control invariant set of x⁺ = A x + B u + E d + G w + c, on Polytopes."""
 
-from contextlib import suppress
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,7 +11,7 @@ from precompute.sets.geometry.arguments import matrix, vector
 from precompute.sets.obstacles import find_obstacle
 from precompute.sets.polytope import Polytope
 
-_PLAIN_ITERATIONS, _PLAIN_ROWS = 30, 200  # limits of the iteration with no margin, which need not end
+_PLAIN_ITERATIONS, _PLAIN_ROWS = 10, 40  # limits of the iteration with no margin, which need not end
 
 
 def pre(
@@ -52,24 +50,13 @@ def maximal_invariant(
 ) -> Polytope:
     """The largest C ⊆ X with C ⊆ pre(C), approached from inside. The arguments are those of `pre`.
 
-    The result is always invariant, and empty only if no such set exists. It gives up a margin of about a
-    millionth of X's range, and more where it would pass 300 facets or has an open side that must be closed.
+    The result is always invariant, and empty only if no such set exists. It is exact if the iteration ends in
+    a few steps. Otherwise it is the C of the explicit sets, with their margin and their budget of facets.
     Raises NoSetError if the iteration neither settles nor proves the set empty, and TooCostlyError.
     """
     n = X.dim
     (B, U), (E, D), (G, W) = _signals(n, B, U, E, D, G, W)
     A, c = matrix(A, "A", n, n), np.zeros(n) if c is None else vector(c, "c", n)
-    if W.is_bounded() and not any(region.is_empty() for region in (X, U, D, W)):
-        regions = _region(X, "x"), _region(U, "u"), _region(D, "d"), _region(W, "w")
-        plant = Plant(A, B, E, G, c, *regions, _region(_everything(n), "x"), n)
-        with suppress(NoSetError):
-            sets = explicit_sets(plant, 1, patient=True)
-            certify(plant, sets, exact=False)
-            return Polytope(sets.targets[0].H, sets.targets[0].h)
-        if find_obstacle(plant) is not None:
-            return Polytope.empty(n)
-
-    # What is left are sets with no room for a margin, such as flat ones.
     C = X.minimal()
     for _ in range(_PLAIN_ITERATIONS):
         before = pre(C, A, B, U, W, G=G, E=E, D=D, c=c)
@@ -78,7 +65,19 @@ def maximal_invariant(
         C = C.intersection(before).minimal()
         if len(C.h) > _PLAIN_ROWS:
             break
-    raise NoSetError("No invariant set was found, though one may exist. Try a slightly smaller W.")
+
+    if not W.is_bounded():
+        raise GeometryError("W must be bounded.")
+    regions = _region(X, "x"), _region(U, "u"), _region(D, "d"), _region(W, "w")
+    plant = Plant(A, B, E, G, c, *regions, _region(_everything(n), "x"), n)
+    try:
+        sets = explicit_sets(plant, 1)
+    except NoSetError:
+        if find_obstacle(plant) is None:
+            raise NoSetError("No invariant set was found, though one may exist. Try a smaller W.") from None
+        return Polytope.empty(n)
+    certify(plant, sets, exact=False)
+    return Polytope(sets.targets[0].H, sets.targets[0].h)
 
 
 def _signals(

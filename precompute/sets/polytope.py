@@ -37,9 +37,7 @@ class Polytope:
         """conv(points) + cone(rays), each given as rows. Points inside the hull do no harm."""
         corners = matrix(points, "points")
         n = corners.shape[1]
-        if len(corners) == 0:
-            return cls.empty(n)
-        return cls(*to_rows(corners, np.zeros((0, n)) if rays is None else matrix(rays, "rays", columns=n)))
+        return _hull(corners, matrix([] if rays is None else rays, "rays", columns=n), np.abs(corners))
 
     @classmethod
     def box(cls, lower: ArrayLike, upper: ArrayLike) -> "Polytope":
@@ -146,8 +144,10 @@ class Polytope:
     def minkowski_sum(self, other: "Polytope") -> "Polytope":
         """{x + y : x in the set, y in other}."""
         ours, theirs = self.vertices()[:, None], self._same_space(other).vertices()
-        sums = snapped(ours + theirs, np.abs(ours) + np.abs(theirs), NOISE).reshape(-1, self.dim)
-        return Polytope.from_vertices(sums, np.vstack([self.rays(), other.rays()]))
+        sums, terms = (
+            array.reshape(-1, self.dim) for array in (ours + theirs, np.abs(ours) + np.abs(theirs))
+        )
+        return _hull(sums, np.vstack([self.rays(), other.rays()]), terms)
 
     def pontryagin_difference(self, other: "Polytope") -> "Polytope":
         """{x : x + y is in the set for all y in other}."""
@@ -158,8 +158,8 @@ class Polytope:
         """{M x + offset : x in the set}. M may be singular or not square."""
         T = matrix(M, "M", columns=self.dim).T
         shift = np.zeros(T.shape[1]) if offset is None else vector(offset, "offset", T.shape[1])
-        points = snapped(self.vertices() @ T + shift, np.abs(self.vertices()) @ np.abs(T), NOISE)
-        return Polytope.from_vertices(points, product(self.rays(), T))
+        terms = np.abs(self.vertices()) @ np.abs(T) + np.abs(shift)
+        return _hull(self.vertices() @ T + shift, product(self.rays(), T), terms)
 
     def preimage(self, M: ArrayLike, offset: ArrayLike | None = None) -> "Polytope":
         """{x : M x + offset is in the set}. M may be singular or not square."""
@@ -197,3 +197,10 @@ class Polytope:
         if other.dim != self.dim:
             raise GeometryError(f"The polytopes have {self.dim} and {other.dim} dimensions; they must agree.")
         return other
+
+
+def _hull(points: Array, rays: Array, terms: Array) -> Polytope:
+    """conv(points) + cone(rays), for points that were summed from numbers of the sizes `terms`."""
+    if len(points) == 0:
+        return Polytope.empty(points.shape[1])
+    return Polytope(*to_rows(snapped(points, terms, NOISE), rays, terms.max(axis=0)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from online.plant import Array, Region
 from online.scales import middle
+from precompute.errors import GeometryError
 from precompute.sets.geometry.rounding import product
 from precompute.sets.polytope import Polytope
 
@@ -34,6 +35,8 @@ def extreme_points(region: Region, directions: Array) -> Array:
 def generators(region: Region) -> tuple[Array, Array]:
     """Points and rays with region = conv(points) + cone(rays)."""
     polytope = Polytope(*region.rows)
+    if polytope.is_empty():
+        raise GeometryError(f"No value of {', '.join(region.names)} meets all its bounds and rows.")
     return polytope.vertices(), polytope.rays()
 
 

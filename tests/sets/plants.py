@@ -1,8 +1,11 @@
 """Published plants for the tests of the sets."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import expm
 
+from online.plant import Region
 from tests.plants import make_plant
 
 INF = np.inf
@@ -61,3 +64,25 @@ def logged_building(**changes):
     """A least-squares fit to the demonstration log of github.com/czagoni/darkgreybox."""
     given = {"x": (19, INF), "u": (0, 160), "w": (-0.5, 0.5), "d": (0, 13.5)}
     return make_plant([[0.9765]], [[0.0042]], E=[[0.0017]], c=[0.3426], **(given | changes))
+
+
+def with_row(plant, field, row, bound):
+    """The plant with one general row added to a region. The row must not change the region's extent."""
+    region = replace(
+        getattr(plant, field), H=np.array(row, float, ndmin=2), h=np.array(bound, float, ndmin=1)
+    )
+    return replace(plant, **{field: region})
+
+
+def in_other_units(plant, x, u, w, shift):
+    """The plant of the signals x·state + shift, u·input + shift and w·disturbance + shift."""
+
+    def moved(region, factor):
+        return Region.box(region.names, factor * region.lower + shift, factor * region.upper + shift)
+
+    A, B, G = x[:, None] * plant.A / x, x[:, None] * plant.B / u, x[:, None] * plant.G / w
+    c = x * plant.c + shift * (1 - np.hstack([A, B, G]).sum(axis=1))
+    regions = {"states": moved(plant.states, x), "inputs": moved(plant.inputs, u)}
+    return replace(
+        plant, A=A, B=B, E=x[:, None] * plant.E, G=G, c=c, disturbance=moved(plant.disturbance, w), **regions
+    )

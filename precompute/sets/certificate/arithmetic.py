@@ -4,11 +4,11 @@ from typing import Protocol
 
 import numpy as np
 
-from online.plant import Array
-from precompute.sets.certificate.cover import cover
+from online.plant import Array, Region
+from online.scales import middle, radius
+from precompute.sets.certificate.cover import basic_solutions, cover
 
 _BLOCK = 4096  # points checked at once, to bound memory
-_THICKEN = 1e-10  # of a region's size, so that a flat W or D has an inside; far below the room
 
 
 class Arithmetic(Protocol):
@@ -19,8 +19,11 @@ class Arithmetic(Protocol):
     def numbers(self, array: Array) -> Array:
         """Stored floats as numbers of this arithmetic, unchanged in value."""
 
-    def generators(self, H: Array, h: Array, origin: Array, unit: Array, flat: bool) -> tuple[Array, Array]:
-        """Points and rays whose hull holds {x : H x ≤ h}, which lies about `origin` and may be `flat`."""
+    def set_generators(self, H: Array, h: Array, origin: Array, unit: Array) -> tuple[Array, Array]:
+        """Points and rays whose hull holds {x : H x ≤ h}, a set of many rows that lies about `origin`."""
+
+    def region_generators(self, region: Region) -> tuple[Array, Array]:
+        """The same for a region, which has few rows and may be flat."""
 
     def satisfied(self, H: Array, h: Array, points: Array) -> bool:
         """Whether H x ≤ h at all the points, with no tolerance."""
@@ -34,14 +37,15 @@ class FloatingPoint:
     def numbers(self, array: Array) -> Array:
         return array
 
-    def generators(self, H: Array, h: Array, origin: Array, unit: Array, flat: bool) -> tuple[Array, Array]:
-        H, h = H * unit, h - H @ origin
-        if flat:
-            # The thickening would be lost in an LP solver's tolerance, were the region not magnified first.
-            H, unit = H * 1e-3, unit * 1e-3
-            h = h + _THICKEN * 1e3 * np.abs(H).sum(axis=1)
-        points, rays = cover(H, h)
+    def set_generators(self, H: Array, h: Array, origin: Array, unit: Array) -> tuple[Array, Array]:
+        points, rays = cover(H * unit, h - H @ origin)
         return origin + unit * points, rays
+
+    def region_generators(self, region: Region) -> tuple[Array, Array]:
+        (H, h), origin, width = region.rows, middle(region), radius(region)
+        unit = np.where(width > 0, width, np.where(origin != 0, np.abs(origin), 1.0))
+        points, rays = basic_solutions(H * unit, h - H @ origin)
+        return origin + unit * points, unit * rays
 
     def satisfied(self, H: Array, h: Array, points: Array) -> bool:
         return all((points[i : i + _BLOCK] @ H.T <= h).all() for i in range(0, len(points), _BLOCK))

@@ -12,6 +12,8 @@ Together these give P ⊆ conv(v_σ). A projective map first makes an unbounded 
 """
 
 from collections.abc import Iterator
+from itertools import combinations
+from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +21,15 @@ from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, QhullError
 
 from online.plant import Array
-from precompute.errors import CertificateError
+from precompute.errors import CertificateError, TooCostlyError
 
 _TIGHT = 1e-11  # a cover that overshoots by less than this share of the set's size is not worth bettering
 _AT_INFINITY = 1e-8  # a point farther away than the inverse of this, in natural units, stands for a ray
 _SINGULAR = 1e-13  # a smaller determinant of unit rows has no reliable sign
 _LARGEST_BALL = 100.0  # keeps the centre of an unbounded set near its corners
+_FEASIBLE = 1e-10  # a basic solution that misses a unit row by less is kept, which only enlarges the cover
+_DISTINCT_DIGITS = 13  # basic solutions that agree this far are one
+_MOST_CHOICES = 200_000  # of rows that might meet in a corner
 _QHULL_OPTIONS = ("QJ QJ1e-14", "Qt", "QJ")
 
 
@@ -53,6 +58,29 @@ def cover(H: Array, h: Array) -> tuple[Array, Array]:
     points = np.zeros((finite.sum(), n))
     points[:, used] = centre + v[finite] / t[finite, None]
     return points, rays
+
+
+def basic_solutions(H: Array, h: Array) -> tuple[Array, Array]:
+    """The points and rays of a small polyhedron, which may be flat, by trying every choice of rows."""
+    n, used = H.shape[1], H.any(axis=0)
+    lines = np.eye(n)[~used]
+    # In (x, t), the polyhedron is the slice t = 1 of a cone. The rows of `lines` pin the unused coordinates.
+    cone = np.vstack([np.c_[H, -h][H.any(axis=1)], -np.eye(n + 1)[n], np.c_[lines, np.zeros(len(lines))]])
+    cone /= np.linalg.norm(cone, axis=1, keepdims=True)
+    if np.linalg.matrix_rank(cone) <= n:
+        raise CertificateError("it holds a line that is not an axis")
+    if comb(len(cone), n) > _MOST_CHOICES:
+        raise TooCostlyError("W or D has too many general rows for the certificate. Use a box around it.")
+    _, spread, axes = np.linalg.svd(cone[np.array(list(combinations(range(len(cone)), n)))])
+    edges = axes[spread[:, -1] > _SINGULAR, -1]
+    edges = np.vstack([edges, -edges])
+    edges = edges[(edges @ cone.T <= _FEASIBLE).all(axis=1)]
+    edges[np.abs(edges) < _SINGULAR] = 0.0
+    edges = edges[np.unique(edges.round(_DISTINCT_DIGITS), axis=0, return_index=True)[1]]
+    finite = edges[:, n] > 0
+    if not finite.any():
+        raise CertificateError("it is empty")
+    return edges[finite, :n] / edges[finite, n:], np.vstack([edges[~finite, :n], lines, -lines])
 
 
 def _inner_point(H: Array, h: Array) -> Array:

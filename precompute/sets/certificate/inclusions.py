@@ -9,7 +9,7 @@ import numpy as np
 
 from online.design import Target
 from online.plant import Array, Plant, Region
-from online.scales import input_scale, middle, radius, state_scale
+from online.scales import input_scale, state_scale
 from precompute.errors import CertificateError, TooCostlyError
 from precompute.sets.certificate.arithmetic import Arithmetic
 from precompute.sets.certificate.steering import INPUT_ROW_MARGIN, steer
@@ -46,16 +46,15 @@ def _set_generators(plant: Plant, target: Target, name: str, arithmetic: Arithme
     weight = 1 / np.where(size > 0, size, 1.0)
     near = np.linalg.lstsq(target.H * unit * weight[:, None], target.h * weight)[0] * unit
     try:
-        return arithmetic.generators(target.H, target.h, near, unit, flat=False)
+        return arithmetic.set_generators(target.H, target.h, near, unit)
     except CertificateError as error:
         raise CertificateError(f"{name} cannot be checked: {error}") from None
 
 
 def _region_generators(region: Region, name: str, arithmetic: Arithmetic) -> Generators:
     if len(region.h):
-        unit = np.where(radius(region) > 0, radius(region), 1.0)
         try:
-            return arithmetic.generators(*region.rows, middle(region), unit, flat=True)
+            return arithmetic.region_generators(region)
         except CertificateError as error:
             raise CertificateError(f"{name} cannot be checked: {error}") from None
     box = np.array([region.lower, region.upper])

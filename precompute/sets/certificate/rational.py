@@ -6,7 +6,7 @@ from math import lcm
 import cdd
 import numpy as np
 
-from online.plant import Array
+from online.plant import Array, Region
 from precompute.errors import CertificateError
 
 
@@ -18,7 +18,13 @@ class Rational:
     def numbers(self, array: Array) -> Array:
         return np.frompyfunc(Fraction, 1, 1)(array)
 
-    def generators(self, H: Array, h: Array, origin: Array, unit: Array, flat: bool) -> tuple[Array, Array]:
+    def set_generators(self, H: Array, h: Array, origin: Array, unit: Array) -> tuple[Array, Array]:
+        return self._generators(H, h)
+
+    def region_generators(self, region: Region) -> tuple[Array, Array]:
+        return self._generators(*region.rows)
+
+    def _generators(self, H: Array, h: Array) -> tuple[Array, Array]:
         n = H.shape[1]
         # The row 0 ≤ 1 keeps the matrix from being empty, and makes cddlib list the apex of a cone.
         rows = self.numbers(np.vstack([np.c_[h, -H], np.eye(n + 1)[0]]))

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
+from scipy.optimize import OptimizeResult, linprog
 
 from online.plant import Array
 from precompute.errors import GeometryError
-from precompute.sets.geometry.interior import find_interior, maximise
-from precompute.sets.geometry.rounding import FINEST, RANK, eliminate, noise, normalised, product
+from precompute.sets.geometry.interior import HIGHS, find_interior, maximise
+from precompute.sets.geometry.rounding import FINEST, RANK, eliminate, noise, normalised, product, resolution
 
-_NEWTON_STEPS = 300  # each can double a slack; this crosses the whole range of lengths that doubles resolve
+_NEWTON_STEPS = 300  # enough to change a slack by fifty orders of magnitude
+_LOST = 1 / 16  # of its noise: a smaller slack may have the wrong sign
+_CLEAR = 100  # times its noise: a smaller slack says nothing of the set's size
+_LOOSEST_LP = 1e-7  # the solver's default tolerance
+_INFEASIBLE = 2  # linprog's status
 _CENTRED = 0.1  # the Newton decrement at which the point is central enough
 
 
@@ -36,23 +41,22 @@ class Chart:
 
     def support(self, direction: Array) -> float:
         """The largest value of direction · x."""
-        if (np.abs(direction @ self.lines) > RANK * np.abs(direction) @ np.abs(self.lines)).any():
+        if (np.abs(direction @ self.lines) > self.tolerance * np.abs(direction) @ np.abs(self.lines)).any():
             return np.inf
-        return direction @ self.origin + highest(product(direction, self.axes), self.G)
+        return direction @ self.origin + highest(product(direction, self.axes), self.G, self.tolerance)
 
 
-def highest(c: Array, G: Array) -> float:
-    """The largest c y over G y ≤ 1."""
+def highest(c: Array, G: Array, tolerance: float = FINEST) -> float:
+    """The largest c y over G y ≤ 1, as the least Σ λ with λ G = c and λ ≥ 0.
+
+    In this dual form the solver's tolerance absorbs the rounding of a c at right angles to a ray.
+    """
     if not c.any():
         return 0.0
-    result = maximise(c / np.abs(c).max(), G, np.ones(len(G)))
-    if result.status == 0:
-        return c @ result.x
-    # HiGHS has several ways to say "unbounded", so ask instead whether a ray exists.
-    ray = maximise(c / np.abs(c).max(), np.vstack([G, c / np.abs(c).max()]), np.eye(len(G) + 1)[-1])
-    if ray.status == 0 and ray.fun < -0.5:
-        return np.inf
-    raise GeometryError(f"The LP solver failed on this polytope: {result.message}")
+    size = np.abs(c).max()
+    options = HIGHS | {"primal_feasibility_tolerance": min(tolerance, _LOOSEST_LP)}
+    result = linprog(np.ones(len(G)), A_eq=G.T, b_eq=c / size, bounds=(0, None), options=options)
+    return np.inf if result.status == _INFEASIBLE else size * _solved(result).fun
 
 
 def find_chart(H: Array, h: Array) -> Chart | None:
@@ -71,7 +75,7 @@ def find_chart(H: Array, h: Array) -> Chart | None:
     H, h = H[rows] / size[:, None], h[rows] / size
     origin, axes = _centred(H, h, inside.point, inside.basis[:, spanning])
     slack = h - H @ origin
-    tolerance = (noise(H, h, origin) / slack).max(initial=FINEST)
+    tolerance = resolution(noise(H, h, origin) / slack)
     G = product(H, axes) / slack[:, None]
     return Chart(origin, axes, product(inside.basis, null), G, rows, equalities, tolerance)
 
@@ -79,26 +83,42 @@ def find_chart(H: Array, h: Array) -> Chart | None:
 def _centred(H: Array, h: Array, x: Array, axes: Array) -> tuple[Array, Array]:
     """The analytic centre, which maximises Σ log(slack), and the axes of the ellipsoid that fits there.
 
-    An unbounded set has none, so there each slack is also drawn to the size of its neighbours.
+    An unbounded set has none. There a linear term holds the point near the vertices.
     """
     if axes.size == 0:
         return x, axes
-    pull = np.zeros(len(h))
-    if _has_ray(normalised(H @ axes)):
-        slack, coupled = h - H @ x, (H != 0) @ (H != 0).T
-        pull = 1 / np.maximum(slack, [np.median(slack[neighbours]) for neighbours in coupled])
+    if not _has_ray(H @ axes):
+        return _newton(H, h, x, axes, np.zeros(len(h)))
+    x, axes = _newton(H, h, x, axes, 1 / (h - H @ x))
+    for _ in range(2):  # the first pass may start too far off for the LP to tell the vertices apart
+        x, axes = _newton(H, h, x, axes, 1 / _slack_near_vertices(H, h, x, axes))
+    return x, axes
+
+
+def _newton(H: Array, h: Array, x: Array, axes: Array, pull: Array) -> tuple[Array, Array]:
+    """Maximise Σ log(slack) − pull · slack. No step changes a slack by more than half."""
     for _ in range(_NEWTON_STEPS):
         slack = h - H @ x
         Q, R = np.linalg.qr(product(H, axes) / slack[:, None])
         axes = solve_triangular(R, axes.T, trans="T").T
         step = -Q.T @ (1 - slack * pull)
-        if np.linalg.norm(step) < _CENTRED:
-            break
-        moved = x + axes @ step / (1 + np.abs(Q @ step).max())
-        if (h - H @ moved <= noise(H, h, moved)).any():
+        moved = x + axes @ step / max(1.0, 2 * np.abs(Q @ step).max())
+        if np.linalg.norm(step) < _CENTRED or (h - H @ moved <= _LOST * noise(H, h, moved)).any():
             break
         x = moved
     return x, axes
+
+
+def _slack_near_vertices(H: Array, h: Array, x: Array, axes: Array) -> Array:
+    """For each row, the usual slack at one vertex of the rows that share a coordinate with it."""
+    slack = h - H @ x
+    G = product(H, axes) / slack[:, None]
+    vertex = x + axes @ _solved(maximise(G.sum(axis=0), G, np.ones(len(G)))).x
+    left = h - H @ vertex
+    clear = left > _CLEAR * noise(H, h, np.abs(x) + np.abs(vertex))
+    neighbours = ((H != 0) @ (H != 0).T) & clear
+    usual = [np.sort(left[near])[(near.sum() - 1) // 2] if near.any() else 0.0 for near in neighbours]
+    return np.where(neighbours.any(axis=1), np.maximum(usual, left), slack)
 
 
 def _has_ray(G: Array) -> bool:
@@ -106,7 +126,10 @@ def _has_ray(G: Array) -> bool:
     if G.size == 0:
         return False
     G = normalised(G)
-    result = maximise(-G.sum(axis=0), np.vstack([G, -G.sum(axis=0)]), np.eye(len(G) + 1)[-1])
+    return highest(-G.sum(axis=0), G) == np.inf
+
+
+def _solved(result: OptimizeResult) -> OptimizeResult:
     if result.status != 0:
         raise GeometryError(f"The LP solver failed on this polytope: {result.message}")
-    return result.fun < -0.5
+    return result

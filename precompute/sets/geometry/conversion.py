@@ -9,7 +9,7 @@ from online.plant import Array
 from precompute.errors import GeometryError
 from precompute.sets.geometry.chart import Chart, find_chart, highest
 from precompute.sets.geometry.hull import EASY_DIMENSION, Hull, convex_hull
-from precompute.sets.geometry.rounding import CANCELLED, FINEST, NOISE, eliminate, normalised, snapped
+from precompute.sets.geometry.rounding import FINEST, NOISE, eliminate, normalised, resolution, snapped
 
 
 def facet_rows(chart: Chart) -> NDArray[np.intp]:
@@ -49,25 +49,30 @@ def to_generators(H: Array, h: Array, chart: Chart) -> tuple[Array, Array]:
     return np.array(points), normalised(np.reshape(rays, (-1, len(chart.origin))))
 
 
-def to_rows(points: Array, rays: Array) -> tuple[Array, Array]:
-    """The fewest rows that describe conv(points) + cone(rays). An equality counts as two opposite rows."""
+def to_rows(points: Array, rays: Array, terms: Array) -> tuple[Array, Array]:
+    """The fewest rows that describe conv(points) + cone(rays). An equality counts as two opposite rows.
+
+    `terms` is, for each coordinate, the size of the numbers from which the points were computed.
+    """
     centre = points[0] + (points - points[0]).mean(axis=0)
-    doubt = NOISE * np.abs(points).max(axis=0)
+    doubt = NOISE * terms
     offsets = np.where(np.ptp(points, axis=0) > doubt, points - centre, 0.0)
     rays = rays[rays.any(axis=1)]
     unit = _unit(offsets, rays)
-    tolerance = (doubt / unit)[offsets.any(axis=0)].max(initial=0.0)
+    tolerance = resolution((doubt / unit)[offsets.any(axis=0)])
     offsets, rays = offsets / unit, normalised(rays / unit)
 
-    spread = np.vstack([offsets, rays])
-    spanning, null = eliminate(spread, max(tolerance, CANCELLED * 10) * np.sqrt(len(spread)))
+    # Rays come first, since a plane must hold them to the last digit, and the points only to their noise.
+    across = eliminate(rays, FINEST)[1]
+    null = across @ eliminate(offsets @ across, tolerance * np.sqrt(len(offsets)))[1]
+    spanning = np.setdiff1d(np.arange(len(unit)), eliminate(null.T)[0])
     normals = np.zeros((0, len(unit)))
     if len(spanning):
         found = _facet_normals(offsets[:, spanning], rays[:, spanning], tolerance)
         normals = found @ np.eye(len(unit))[spanning]
     H = normalised(snapped(normalised(normals), np.ones(1)) / unit)
     flat = normalised(null.T / unit)
-    level = snapped(flat @ centre, np.abs(flat) @ np.abs(points).max(axis=0), NOISE)
+    level = snapped(flat @ centre, np.abs(flat) @ terms, NOISE)
     heights = H @ points.T
     highest_point = points[heights.argmax(axis=1)]
     h = snapped(heights.max(axis=1), (np.abs(H) * np.abs(highest_point)).sum(axis=1), NOISE)
@@ -94,7 +99,7 @@ def _facet_normals(offsets: Array, rays: Array, tolerance: float) -> Array:
     """The outward normals of a full-dimensional conv(offsets) + cone(rays), whose offsets have mean 0."""
     if len(rays) == 0:
         rounded, spread, axes = np.linalg.svd(offsets, full_matrices=False)
-        tolerance = max(tolerance * spread[0] / spread[-1], FINEST)
+        tolerance = resolution(tolerance * spread[0] / spread)
         return (convex_hull(rounded, tolerance).normals / spread) @ axes
     # About an inner point, the normals are the vertices of the polar set, apart from 0.
     H = np.vstack([offsets - rays.mean(axis=0), rays])

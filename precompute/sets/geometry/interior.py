@@ -12,12 +12,13 @@ from scipy.optimize import OptimizeResult, linprog
 
 from online.plant import Array
 from precompute.errors import GeometryError
-from precompute.sets.geometry.rounding import RANK, eliminate, noise, normalised
+from precompute.sets.geometry.rounding import NOISE, RANK, eliminate, noise, normalised
 
 _ROUNDS = 12  # of magnification, besides one for each dimension lost to an equality
 _FAR = 1e6  # in a magnified LP, rows farther off than this are brought in to this distance
+_ABOVE_NOISE = 1e3  # no LP magnifies the rounding in its data to more than the inverse of this
 _SWEEPS = 20  # of the scaling, which settles in a few
-_HIGHS = {"presolve": False, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+HIGHS = {"presolve": False, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class _Undecided(Exception):
 def maximise(c: Array, H: Array, h: Array, upper: float | None = None) -> OptimizeResult:
     """Maximise c x over H x ≤ h. x is free, but for an `upper` bound on its last entry."""
     bounds = [(None, None)] * (len(c) - 1) + [(None, upper)]
-    return linprog(-c, H, h, bounds=bounds, method="highs-ds", options=_HIGHS)
+    return linprog(-c, H, h, bounds=bounds, method="highs-ds", options=HIGHS)
 
 
 def find_interior(H: Array, h: Array) -> Interior | None:
@@ -55,51 +56,53 @@ def find_interior(H: Array, h: Array) -> Interior | None:
 
 def _search(H: Array, h: Array) -> tuple[Array, Array, NDArray[np.bool_]] | None:
     n = H.shape[1]
-    x, basis = np.zeros(n), np.eye(n)
+    x, basis, blur = np.zeros(n), np.eye(n), np.zeros(n)  # the equalities fix x only to within `blur`
     for _ in range(_ROUNDS + 3 * n):
-        G, slack, doubt = H @ basis, h - H @ x, noise(H, h, x)
-        length = np.linalg.norm(G, axis=1)
-        free = length > RANK
+        slack, doubt = h - H @ x, noise(H, h, x) + np.abs(H) @ blur
+        free = np.linalg.norm(H @ basis, axis=1) > RANK
+        if (slack[~free] < -doubt[~free]).any():
+            return None
         if (slack[free] > doubt[free]).all():
-            tight = ~free & (slack <= doubt)
-            return None if (slack[~free] < -doubt[~free]).any() else (x, basis, tight)
+            return x, basis, ~free & (slack <= doubt)
 
-        G, depth = G[free] / length[free, None], slack[free] / length[free]
-        zoom = _next_zoom(depth, doubt[free] / length[free])
-        ball = np.c_[G, np.ones(len(G))]
-        result = maximise(np.eye(ball.shape[1])[-1], ball, np.minimum(depth / zoom, _FAR), upper=1.0)
-        if result.status != 0:
-            raise _Undecided
-        x = x + basis @ result.x[:-1] * zoom
-
-        weights = np.zeros(len(h))
-        weights[free] = (
-            np.where(result.ineqlin.marginals < -RANK, -result.ineqlin.marginals, 0) / length[free]
-        )
-        if not weights.any() or np.abs(weights @ H @ basis).max() > RANK / 10:
+        step, multipliers = _deepest_step(H[free] @ basis, slack[free], doubt[free])
+        x = x + basis @ step
+        if not multipliers.any():
             continue
         # These rows, so weighted, add up to 0 ≤ gap.
-        gap, doubt = weights @ (h - H @ x), noise(H, h, x)
-        if gap < -weights @ doubt:
+        slack, doubt = h - H @ x, noise(H, h, x) + np.abs(H) @ blur
+        gap, gap_doubt = multipliers @ slack[free], multipliers @ doubt[free]
+        if gap < -gap_doubt:
             return None
-        if gap <= weights @ doubt and (h - H @ x >= -2 * doubt).all():
-            pinned = H[weights > 0]
-            x = x + basis @ np.linalg.lstsq(pinned @ basis, h[weights > 0] - pinned @ x, rcond=RANK)[0]
-            basis = basis @ eliminate(normalised(pinned @ basis))[1]
+        pinned = np.flatnonzero(free)[multipliers > 0]
+        if (multipliers[multipliers > 0] * np.abs(slack[pinned]) <= gap_doubt).all() and gap <= gap_doubt:
+            solve = basis @ np.linalg.pinv(H[pinned] @ basis, rcond=RANK)
+            correction = solve @ slack[pinned]
+            x = x + correction
+            blur = np.maximum(blur, np.abs(solve) @ noise(H[pinned], h[pinned], x))
+            blur += NOISE * np.abs(correction).max()
+            basis = basis @ eliminate(normalised(H[pinned] @ basis))[1]
     raise _Undecided
 
 
-def _next_zoom(depth: Array, doubt: Array) -> float:
-    """The length at which to look next: the worst violation, or else the nearest row with slack."""
-    if (depth < -doubt).any():
-        return float(-depth.min())
+def _deepest_step(G: Array, slack: Array, doubt: Array) -> tuple[Array, Array]:
+    """The step to the centre of a large ball in G z ≤ slack, and multipliers λ ≥ 0 with λ G = 0."""
+    length = np.linalg.norm(G, axis=1)
+    G, depth, doubt = G / length[:, None], slack / length, doubt / length
+    spanning = eliminate(G)[0]  # along the rest, rounding could carry the solver anywhere
+    # Look at the scale of the worst violation, or else of the nearest row with slack.
     clear = depth[depth > doubt]
-    return (
-        float(
-            max(clear.min() if len(clear) else _FAR * doubt.max(), _FAR / 1e3 * doubt[depth <= doubt].max())
-        )
-        or 1.0
-    )
+    zoom = -depth.min() if (depth < -doubt).any() else clear.min() if len(clear) else 0.0
+    zoom = max(zoom, _ABOVE_NOISE * doubt[depth <= doubt].max()) or 1.0
+    ball = np.c_[G[:, spanning], np.ones(len(G))]
+    result = maximise(np.eye(ball.shape[1])[-1], ball, np.minimum(depth / zoom, _FAR), upper=1.0)
+    if result.status != 0:
+        raise _Undecided
+    step = np.zeros(G.shape[1])
+    step[spanning] = result.x[:-1] * zoom
+    multipliers = np.where(result.ineqlin.marginals < -RANK, -result.ineqlin.marginals, 0.0)
+    cancel = np.abs(multipliers @ G).max() <= RANK / 10
+    return step, cancel * multipliers / length
 
 
 def _balancing_unit(H: Array) -> Array:
@@ -108,11 +111,20 @@ def _balancing_unit(H: Array) -> Array:
     Means of the logarithms undo any scaling. Medians then discount entries that are mere rounding.
     """
     used = H.any(axis=0)
-    with np.errstate(divide="ignore"):
-        logs = np.where(H != 0, np.log2(np.abs(H)), np.nan)[H.any(axis=1)][:, used]
+    logs = np.log2(np.abs(np.where(H != 0, H, np.nan)))[H.any(axis=1)][:, used]
     exponent = np.zeros(H.shape[1])
-    for average in [np.nanmean] * _SWEEPS + [np.nanmedian] * 2 if logs.size else []:
-        logs = logs - average(logs, axis=1, keepdims=True)
-        shift = average(logs, axis=0)
+    for average in [_mean] * _SWEEPS + [_median] * 3 if logs.size else []:
+        logs = logs - average(logs.T)[:, None]
+        shift = average(logs)
         logs, exponent[used] = logs - shift, exponent[used] - shift
     return 2.0 ** np.round(exponent)
+
+
+def _mean(values: Array) -> Array:
+    return np.mean(values, axis=0, where=~np.isnan(values))
+
+
+def _median(values: Array) -> Array:
+    """Of each column, without its NaNs. NumPy's own takes a millisecond, however small the array."""
+    count, ordered = (~np.isnan(values)).sum(axis=0), np.sort(values, axis=0)
+    return np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0).mean(axis=0)

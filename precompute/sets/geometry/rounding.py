@@ -9,12 +9,18 @@ from online.plant import Array
 NOISE = 32 * np.finfo(float).eps  # of the terms of a sum: what a short computation leaves in given data
 CANCELLED = 1e-13  # a sum this small beside its terms is a zero that rounding missed
 FINEST = 1e-10  # of a set's size: smaller features are merged
+COARSEST = 1e-4  # of a set's size: larger features are kept, however uncertain the data
 RANK = 1e-11  # unit rows span a direction only if they have this much of it
 
 
 def noise(H: Array, h: Array, x: Array) -> Array:
     """How far each slack h − H x is uncertain."""
     return NOISE * (np.abs(H) @ np.abs(x) + np.abs(h))
+
+
+def resolution(relative_noise: Array) -> float:
+    """The share of a set's size below which its features are merged."""
+    return min(float(relative_noise.max(initial=FINEST)), COARSEST)
 
 
 def snapped(total: Array, terms: Array, share: float = CANCELLED) -> Array:
