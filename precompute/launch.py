@@ -5,7 +5,7 @@ import sys
 from importlib.util import find_spec
 
 # The modules of the `precompute` extra.
-_NEEDED = ("cvxpy", "jinja2", "joblib", "matplotlib", "openpyxl", "pandas", "rich", "scipy")
+_NEEDED = ("cvxpy", "jinja2", "joblib", "matplotlib", "openpyxl", "rich", "scipy")
 
 
 def main() -> None:

@@ -33,9 +33,9 @@ _X_STYLE: dict[str, Any] = {"edgecolor": INK, "linestyle": "--", "linewidth": 1.
 def sets_figure(plant: Plant, sets: Sets, anchor: Array, progress: Progress) -> Figure:
     """The nested sets and X, sliced through the state `anchor`."""
     views = _views(plant)
-    # T_0 and S_1 always, then evenly up to the outermost.
+    # C and S_1 always, then evenly up to the outermost.
     shown = [0, *np.unique(np.linspace(1, sets.count, _MOST_SETS[sets.method] - 1).round().astype(int))]
-    names = [f"S_{k}" if k else "T_0" for k in shown]
+    names = [f"S_{k}" if k else "C" for k in shown]
     shades = _SHADES(np.linspace(0, 1, len(shown)))
     F, f = plant.states.rows
     targets = [*(sets.targets[k] for k in shown), Target(F, np.zeros((len(f), 0)), f, 0 * f, 0 * f)]
