@@ -11,13 +11,13 @@ from precompute.progress import Progress, silent
 from precompute.sets.frame import Frame, natural_frame
 from precompute.sets.iteration import ROOM, chain, invariant_core, wide_box
 from precompute.sets.outline import Outline, Work, outline
+from precompute.sets.polytope import Polytope
 from precompute.sets.predecessor import predecessor
 from precompute.sets.regions import support
 
 logger = logging.getLogger(__name__)
 
 MAX_EXPLICIT_STATES = 8  # beyond, even a box has too many corners to iterate on
-FACETS = 300  # in one set: each is a row of the controller's QP
 _WORK = 3_000_000
 _PATIENCE = 10  # times the work, when the user has asked for explicit sets
 _REACH_MARGIN = 0.01  # of the room: keeps `reach` above the true support whatever the rounding
@@ -29,7 +29,7 @@ def explicit_sets(plant: Plant, count: int, progress: Progress = silent, patient
     frame = natural_frame(plant)
     core = explicit_core(frame, work, progress)
     _log_wide_box(frame, core)
-    sets = chain(frame, core, count, max(FACETS, len(core.h)), work, progress)
+    sets = chain(frame, core, count, work, progress)
     targets = tuple(_target(plant, frame, shape) for shape in sets)
     return Sets("explicit", targets, X_r=_one_step_set(frame, work))
 
@@ -38,9 +38,9 @@ def explicit_core(frame: Frame, work: Work, progress: Progress = silent) -> Outl
     """C in the frame's units, or as much of it as fits the budget of facets."""
     if frame.plant.states.size > MAX_EXPLICIT_STATES:
         raise TooCostlyError(f"Explicit sets are limited to {MAX_EXPLICIT_STATES} states.")
-    core = invariant_core(frame, FACETS, work, progress)
+    core = invariant_core(frame, work, progress)
     if core is None:
-        raise NoSetError("The explicit method needs a small margin inside every limit, and found none.")
+        raise NoSetError("The explicit method works from inside, with a small margin, and found none.")
     return core
 
 
@@ -55,8 +55,10 @@ def _one_step_set(frame: Frame, work: Work) -> tuple[Array, Array] | None:
     """X_r = Pre(X), with no margin."""
     X = outline(*frame.plant.states.rows, work)
     rows = X and predecessor(frame.plant, X, 0.0, work)
-    shape = rows and outline(*rows, work)
-    return frame.to_user(shape.H, shape.h) if shape else None
+    if rows is None:
+        return None
+    X_r = Polytope(*rows).minimal()
+    return frame.to_user(X_r.H, X_r.h)
 
 
 def _log_wide_box(frame: Frame, core: Outline) -> None:

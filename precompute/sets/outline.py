@@ -24,7 +24,7 @@ _LARGEST_BALL = 100.0  # keeps the centre of an unbounded set near its corners
 _RANK = 1e-10  # unit rows span a direction only if they have this much of it
 _AT_INFINITY = 1e-8  # a corner farther away than the inverse of this is a ray
 _PROBE_DISTANCE = 1e4  # far along a ray, yet near enough for the joggle to stay below the margin
-_CALL_COST = 150  # the fixed cost of one hull, in simplices
+_CALL_COST = 100  # the fixed cost of one hull, in simplices
 _MOST_ROWS = {5: 4000, 6: 900, 7: 250, 8: 120, 9: 70, 10: 50}  # by dimension: one hull takes seconds
 
 
@@ -92,7 +92,7 @@ def outline(H: Array, h: Array, work: Work, like: Outline | None = None) -> Outl
     span, lines = np.split(axes, [int((spread > _RANK).sum())])
     dual = np.vstack([H @ span.T / (h - H @ centre)[:, None], np.zeros(len(span))])
     simplices, normals = _hull(dual - dual.mean(axis=0))
-    work.spend(len(simplices))
+    work.spend(len(simplices) * max(len(span) - 3, 1) + len(dual))
     directions, t = normals @ span, 1 + normals @ dual.mean(axis=0)
 
     length = np.linalg.norm(directions, axis=1)

@@ -18,7 +18,7 @@ from precompute.sets.obstacles import static_obstacle
 from precompute.sets.outline import Work
 from precompute.sets.regions import generators, resized
 
-_TRIAL_WORK = 400_000  # a trial that takes more counts as a failure
+_TRIAL_WORK = 1_000_000  # a trial that takes more counts as a failure
 # Percentages, mildest first, by the most states that they serve: a larger plant can afford fewer trials.
 _SHRINK = {
     3: range(99, 0, -1),

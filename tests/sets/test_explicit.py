@@ -8,8 +8,9 @@ import pytest
 from scipy.optimize import linprog
 
 from precompute import Polytope, pre
+from precompute.sets import iteration
 from precompute.sets.certificate import certify
-from precompute.sets.explicit import FACETS, explicit_sets
+from precompute.sets.explicit import explicit_sets
 from tests.plants import make_plant, paper_plant
 from tests.sets.plants import (
     INF,
@@ -48,7 +49,7 @@ def test_the_areas_of_the_papers_example():
 )
 def test_the_budget_of_facets_keeps_the_volume(plant, volume, share):
     C = certified(plant, 1)[0]
-    assert len(C.h) <= FACETS
+    assert len(C.h) <= iteration.FACETS
     assert share <= C.volume() / volume <= 1.02  # the reference volumes were found with a margin
 
 
@@ -158,6 +159,19 @@ def test_every_set_lies_inside_the_hard_limits():
         assert (S.vertices() >= [-9, 0]).all()
         assert S.support([0, 1]) <= 15
     assert sets[-1].support([0, 1]) == pytest.approx(15)
+
+
+def test_a_set_that_vanishes_under_the_budget_is_found_with_more_facets(monkeypatch):
+    plant = make_plant([[0.8, 0.6], [-0.6, 0.8]], [[0], [1]], (-4, 4), (-0.1, 0.1), (-0.022, 0.022))
+    monkeypatch.setattr(iteration, "_PUSHES", (0.0, 0.064))
+    monkeypatch.setattr(iteration, "FACETS", 5)
+    assert len(certified(plant, 1)[0].h) > 5
+
+
+def test_the_chain_goes_on_when_no_push_fits_the_budget(monkeypatch):
+    monkeypatch.setattr(iteration, "FACETS", 8)
+    monkeypatch.setattr(iteration, "MOST_FACETS", 8)
+    assert max(len(S.h) for S in certified(double_integrator())) == 8
 
 
 def test_fifty_sets_are_still_nested():

@@ -1,4 +1,4 @@
-"""`pre` and `maximal_invariant`. The textbook is Borrelli, Bemporad and Morari, as printed in MPT3's tests."""
+"""`pre` and `maximal_invariant`. The textbook is Borrelli, Bemporad and Morari, as in MPT3's tests."""
 
 import numpy as np
 import pytest

@@ -15,7 +15,7 @@ from precompute.sets.certificate.arithmetic import Arithmetic, FloatingPoint
 from precompute.sets.certificate.inclusions import check_chain
 from precompute.sets.implicit import certify_implicit
 
-_QUICK_EXACT = 60_000  # of `_exact_size`: a few seconds
+_QUICK_EXACT = 400_000  # of `_exact_size`: about four seconds
 
 
 def certify(plant: Plant, sets: Sets, exact: bool | None = None) -> tuple[str, ...]:
