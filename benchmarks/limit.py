@@ -124,7 +124,8 @@ def limit(program: GridProgram, alpha: float) -> tuple[float, float]:
 
 def limits(spacing: float = 0.1, progress: Progress = silent) -> dict[float, tuple[float, float]]:
     """`limit` at each α of the paper's table."""
-    program, found = GridProgram(spacing), {}
+    program = GridProgram(spacing)
+    found: dict[float, tuple[float, float]] = {}
     for alpha in ALPHAS:
         progress("Dynamic programming", len(found), len(ALPHAS))
         found[alpha] = limit(program, alpha)

@@ -61,6 +61,7 @@ def _states_and_rates(design: Design, traces: dict[str, Trace], dad: dict[str, D
             right.set_title("shaded: the envelope of Lemma 1", loc="right", fontsize=8)
     axes[-1, 0].set(xlabel="t", xlim=(0, STEPS))
     axes[-1, 1].set(xlabel="t", xlim=(1, STEPS), xscale="log")
+    axes[-1, 1].xaxis.set_major_formatter("{x:g}")
     return figure
 
 
@@ -94,6 +95,7 @@ def sensitivity_figure(scores: sensitivity.Sweep) -> Figure:
         _draw_spread(right, sensitivity.ETAS, (score.final_rate for score in line), name)
     right.axhline(sensitivity.ALPHA, color=INK, linestyle=":")
     left.set(xscale="log", xlabel="η", ylabel="J/J_LQR")
+    left.xaxis.set_major_formatter("{x:g}")
     right.set(xlabel="η", ylabel="V_T")
     left.legend()
     return figure

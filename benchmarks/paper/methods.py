@@ -20,6 +20,7 @@ from online import Controller, Step
 from online.design import Design, Sets
 from online.errors import DadMpcError
 from online.plant import Array, Region
+from online.policy import AffinePolicy
 from precompute.problem import read_problem
 from precompute.sets.explicit import explicit_sets
 
@@ -27,10 +28,10 @@ _NO_BOUND = 1e30  # DAQP's infinity
 
 
 class Dad:
-    """DAD-MPC with the given settings. It keeps its steps."""
+    """DAD-MPC with the given keywords of `Controller`. It keeps its steps."""
 
-    def __init__(self, design: Design, **settings: Any) -> None:
-        self.controller = Controller(design, **settings)
+    def __init__(self, design: Design, **options: Any) -> None:
+        self.controller = Controller(design, **options)
         self.steps: list[Step] = []
 
     def __call__(self, x: Array, t: int, violations: int) -> Array:
@@ -48,7 +49,8 @@ def lqr(design: Design) -> Law:
 
 def robust(design: Design) -> Law:
     """The disturbance-affine MPC at the whole of W, with no invariant set."""
-    return Dad(replace(design, sets=None, calibration=None), alpha=0, bound="robust")
+    design = replace(design, sets=None)  # in backup mode at α = 0, the backup policy runs at every step
+    return Dad(design, alpha=0, bound="robust", backup=AffinePolicy(design))
 
 
 class NominalMpc:
@@ -60,8 +62,9 @@ class NominalMpc:
         free = np.vstack(powers[1:])  # x_1 … x_N = free x_0 + forced u
         forced = np.sum([np.kron(np.eye(N, k=-k), powers[k] @ plant.B) for k in range(N)], axis=0)
         Q = np.kron(np.diag(np.arange(N) < N - 1), design.cost.Q)
-        F, f = plant.states.rows
-        F, f = (np.kron(np.eye(N), F), np.tile(f, N)) if weight else (np.zeros((0, len(free))), np.zeros(0))
+        F, f = np.kron(np.eye(N), plant.states.rows[0]), np.tile(plant.states.rows[1], N)
+        if weight is None:
+            F, f = F[:0], f[:0]
 
         hessian = np.diag(np.concatenate([np.zeros(N), np.full(len(f), weight or 0.0)]))
         hessian[:N, :N] = forced.T @ Q @ forced + np.kron(np.eye(N), design.cost.R)

@@ -72,7 +72,7 @@ class CvxpyPolicy:
         finite = g < np.inf
         problem = self._with_admissible(Gu[finite], J[finite], g[finite])
         # Only a new solver drops the rows of a side that the schedule opens. A reused one answers wrongly.
-        reuse = self._bounds is None or np.max(self._bounds.value) < _NO_BOUND
+        reuse = self._bounds is None or np.asarray(self._bounds.value).max() < _NO_BOUND
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
@@ -155,7 +155,8 @@ def _responses(
     powers = [np.linalg.matrix_power(plant.A, k) for k in range(horizon)]
     unforced = np.vstack([power @ plant.G for power in powers])
     forced = sum(np.kron(np.eye(horizon, k=-k - 1), power @ plant.B) for k, power in enumerate(powers))
-    states, inputs = [], []
+    states: list[cp.Expression] = []
+    inputs: list[cp.Expression] = []
     for steps in range(horizon, 0, -1):
         response = unforced[: steps * n_x] @ cp.diag(radius)
         if steps > 1:

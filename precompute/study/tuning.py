@@ -23,7 +23,7 @@ from precompute.study.tuning_work import work_of
 DEFAULT_STEPS = 10_000
 FEWEST_STEPS = 100  # a shorter run holds too few violations to tell settings apart
 
-BUDGET = 80e6  # of work, whose unit is about a microsecond
+BUDGET = 70e6  # of work, whose unit is about a microsecond
 _PILOT_SHARE = 0.15
 _PILOT_STEPS = 1500  # these place the level of α_t within a few hundredths
 _CANDIDATES = 25  # about what a search tries before it settles
@@ -35,7 +35,7 @@ _SEARCH_SEED, _CHECK_SEED = 1_000_000, 2_000_000  # far from those that a user w
 
 _FIRST_STRIDES = Point(stiffness=0.6, pace=0.4, lead=1.5)
 _HALVINGS = 2  # of each stride, after which the cost no longer changes by more than its noise
-_FIRST_LEAD = {"asymptotic": -0.5, "robust": -2.0}  # the robust bound must save up its own reserve
+_FIRST_LEAD = {"asymptotic": -0.5, "robust": -3.0}  # the robust bound must save up its own reserve
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,7 +80,7 @@ def _verdict(tuning: Tuning) -> str:
 def _cautions(design: Design, tuning: Tuning) -> list[str]:
     chosen = tuning.new if tuning.improved else tuning.old
     cautions = []
-    if design.sets is not None and (lost := np.count_nonzero(~chosen.guaranteed)):
+    if design.sets is not None and (lost := np.count_nonzero(np.logical_not(chosen.guaranteed))):
         cautions.append(
             f"On {lost} of those runs the conditions of the guarantee did not hold. "
             "`dadmpc simulate` says why."
