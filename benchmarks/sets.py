@@ -1,6 +1,6 @@
 """Explicit sets: their speed beside the `polytope` package, and the volume that the facet budget keeps.
 
-Run `python -m benchmarks.sets`, after `pip install polytope`. Times are processor seconds.
+Run `python -m benchmarks.sets`, with the `bench` extra. Times are processor seconds.
 """
 
 import os
@@ -67,7 +67,7 @@ def whole_command() -> float:
             Path(folder, "out.h5"),
         ]
         start = os.times()
-        subprocess.run(command, check=True, capture_output=True)
+        subprocess.run(list(map(str, command)), check=True, capture_output=True)
         end = os.times()
     return end.children_user + end.children_system - start.children_user - start.children_system
 

@@ -17,6 +17,7 @@ from precompute.sets.obstacles import find_obstacle
 
 logger = logging.getLogger(__name__)
 
+_EXACT_STATES = 3  # up to here explicit sets are all but the largest possible
 _EXPLICIT_FIRST = 5  # states; beyond, explicit sets seldom fit their budget
 
 
@@ -55,7 +56,15 @@ def certified_sets(plant: Plant, count: int, method: str = "auto", progress: Pro
         other = "" if method == "auto" else 'Try method = "auto" under [sets].\n'
         raise TooCostlyError(f"the sets are too costly to compute. {causes}\n{other}{WITHOUT_SETS}")
     finding = str(failures[fruitless[-1]]) if obstacle is None else obstacle
-    raise explain(plant, count, (fruitless or methods[::-1])[0], finding, progress)
+    affordable = [name for name in methods if not isinstance(failures.get(name), TooCostlyError)]
+    raise explain(plant, count, _trial_methods(plant, affordable or methods), finding, progress)
+
+
+def _trial_methods(plant: Plant, methods: list[str]) -> list[str]:
+    """The methods worth trying on each changed plant, in the search for a remedy."""
+    if _EXACT_STATES < plant.states.size <= _EXPLICIT_FIRST:
+        return methods[::-1]  # either may reach further, and implicit sets are the quicker
+    return methods[:1]
 
 
 def _methods(plant: Plant, count: int, method: str) -> list[str]:

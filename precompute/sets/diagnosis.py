@@ -1,10 +1,12 @@
 """The message for a plant with no invariant set: what cannot be held, and what would mend it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from online.plant import Array, Plant, Region
+from online.scales import radius, state_scale
 from precompute.errors import NoSetError
 from precompute.progress import Progress
 from precompute.sets.frame import harmless_sides, within_sides
@@ -14,19 +16,23 @@ from precompute.sets.regions import generators
 from precompute.sets.remedies import Search
 
 WITHOUT_SETS = 'To run without the guarantee, set method = "none" under [sets].'
+_VAST = 1e4  # times a state's natural unit: the margin is then a good part of a step
 _MOST_NAMED = 4  # in one list; the rest are counted
 
 
 def explain(
-    plant: Plant, count: int, method: str, finding: list[int] | str, progress: Progress
+    plant: Plant, count: int, methods: list[str], finding: list[int] | str, progress: Progress
 ) -> NoSetError:
     """The error to raise. `finding` is the limits that provably fail, or else a method's own report."""
     if isinstance(finding, str):
         cause = f"no invariant set was found, though one may exist. {finding.split('. ')[0].rstrip('.')}."
     else:
         cause = f"no invariant set exists: {_cannot_be_held(plant, finding)} against the worst disturbance."
-    remedy = _remedy(Search(plant, count, method, progress))
-    return NoSetError(f"{cause}\n{remedy}\n{WITHOUT_SETS}", proven=not isinstance(finding, str))
+    proven = not isinstance(finding, str)
+    remedy = (not proven and _remedy_for_vast_range(plant)) or _remedy(
+        Search(plant, count, methods, progress)
+    )
+    return NoSetError(f"{cause}\n{remedy}\n{WITHOUT_SETS}", proven)
 
 
 def refuse_unusable_regions(plant: Plant) -> None:
@@ -94,6 +100,19 @@ def _range(lower: float, upper: float) -> str:
         return f"at or below {upper + 0.0:g}"
     return (
         f"at or above {lower + 0.0:g}" if np.isinf(upper) else f"between {lower + 0.0:g} and {upper + 0.0:g}"
+    )
+
+
+def _remedy_for_vast_range(plant: Plant) -> str | None:
+    """Advice for a bound such as 1e9 that stands in for infinity, since the margin grows with the range."""
+    X = plant.states
+    unbounded = Region.box(X.names, np.full(X.size, -np.inf), np.full(X.size, np.inf))
+    vastness = radius(X) / state_scale(replace(plant, states=unbounded))
+    if vastness.max() < _VAST:
+        return None
+    return (
+        f"The range of {X.names[vastness.argmax()]} is vast beside its movements, and the sets need a margin "
+        "of a millionth of it. Write inf for a bound that is only there to be far away."
     )
 
 

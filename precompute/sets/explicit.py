@@ -54,7 +54,7 @@ def _target(plant: Plant, frame: Frame, shape: Outline) -> Target:
 def _one_step_set(frame: Frame, work: Work) -> tuple[Array, Array] | None:
     """X_r = Pre(X), with no margin."""
     X = outline(*frame.plant.states.rows, work)
-    rows = X and predecessor(frame.plant, X, 0.0, work)
+    rows = None if X is None else predecessor(frame.plant, X, 0.0, work)
     if rows is None:
         return None
     X_r = Polytope(*rows).minimal()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linprog
 
 from online.plant import Array, Plant
@@ -38,7 +39,7 @@ def natural_frame(plant: Plant) -> Frame:
     return Frame(_transformed(plant, origin, unit), origin, unit, rest - shift)
 
 
-def harmless_sides(plant: Plant) -> Array:
+def harmless_sides(plant: Plant) -> NDArray[np.bool_]:
     """The sides on which a set may stay open, as a mask of shape (2, n_x): lower sides, then upper.
 
     They span the largest cone of axis directions that no constraint cuts and that A maps into itself. That
@@ -53,7 +54,7 @@ def harmless_sides(plant: Plant) -> Array:
         sides = kept
 
 
-def within_sides(directions: Array, sides: Array) -> Array:
+def within_sides(directions: Array, sides: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """For each row of `directions`, whether it points only to open sides."""
     return (((directions >= 0) | sides[0]) & ((directions <= 0) | sides[1])).all(axis=1)
 

@@ -81,7 +81,7 @@ def shrinks_to_nothing(plant: Plant, F: Array, f: Array, work: Work) -> bool:
             return True
         F, f = rows[0], rows[1] + _PROOF_SLACK
         chosen = deepest_rows(F, f + _PROOF_SLACK, np.zeros(len(f)), shape.probes, work)
-        if len(chosen) == 0 or np.abs(shape.corners).max() > _PROOF_REACH:
+        if len(chosen) == 0 or np.abs(np.vstack([shape.centre, shape.corners])).max() > _PROOF_REACH:
             return False
         chosen = chosen[: max(_PROOF_FACETS - len(shape.h), _PROOF_FACETS // 10)]
         shape = outline(np.vstack([shape.H, F[chosen]]), np.concatenate([shape.h, f[chosen]]), work, shape)

@@ -115,7 +115,7 @@ class Polytope:
         if len(self.rays()):
             return np.inf
         corners = np.linalg.solve(chart.axes, (self.vertices() - chart.origin).T).T
-        return float(hull_volume(corners) * abs(np.linalg.det(chart.axes)))
+        return float(hull_volume(corners.astype(float)) * abs(np.linalg.det(chart.axes)))
 
     def support(self, direction: ArrayLike) -> float:
         """The largest direction · x in the set: +inf if there is none, −inf if the set is empty."""

@@ -7,7 +7,7 @@ import numpy as np
 from online.plant import Array, Region
 from online.scales import middle
 from precompute.errors import GeometryError
-from precompute.sets.geometry.rounding import product
+from precompute.sets.geometry.rounding import NOISE, product, snapped
 from precompute.sets.polytope import Polytope
 
 
@@ -42,8 +42,10 @@ def generators(region: Region) -> tuple[Array, Array]:
 
 def in_units(region: Region, origin: Array, unit: Array) -> Region:
     """The region of (z − origin) / unit."""
-    lower, upper, extent = ((bound - origin) / unit for bound in (region.lower, region.upper, region.extent))
-    return Region(region.names, lower, upper, region.H * unit, region.h - region.H @ origin, extent)
+    bounds = region.lower, region.upper, region.extent
+    lower, upper, extent = (snapped(bound - origin, np.abs(origin), NOISE) / unit for bound in bounds)
+    h = snapped(region.h - region.H @ origin, np.abs(region.H) @ np.abs(origin), NOISE)
+    return Region(region.names, lower, upper, region.H * unit, h, extent)
 
 
 def resized(region: Region, about: Array, factor: float) -> Region:

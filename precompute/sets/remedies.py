@@ -1,6 +1,6 @@
 """How far W must shrink, or U grow, for sets to exist. A figure is given only once its sets are certified."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -42,11 +42,11 @@ class Remedy:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Trials of changed plants, by one method."""
+    """Trials of changed plants, by any of `methods`."""
 
     plant: Plant
     count: int
-    method: str
+    methods: Sequence[str]
     progress: Progress
 
     def smaller_disturbance(self) -> Remedy | None:
@@ -73,38 +73,37 @@ class Search:
         U = self.plant.inputs
         return self._mildest(_GROW, lambda factor: replace(self.plant, inputs=resized(U, anchor, factor)))
 
-    def _mildest(self, table: dict[float, Sequence[int]], change: Callable[[float], Plant]) -> Remedy | None:
+    def _mildest(
+        self, table: Mapping[float, Sequence[int]], change: Callable[[float], Plant]
+    ) -> Remedy | None:
         percents = next(row for most, row in table.items() if self.plant.states.size <= most)
-        low, high = 0, len(percents)
+        low, high, winner = 0, len(percents), None
         while low < high:
             trial = (low + high) // 2
             self.progress(f"Looking for a remedy, at {percents[trial]}%", 0, None)
-            if self._has_core(change(percents[trial] / 100)):
-                high = trial
+            if method := self._method_that_works(change(percents[trial] / 100)):
+                high, winner = trial, method
             else:
                 low = trial + 1
-        if high == len(percents):
+        if winner is None:
             return None
-        remedy = Remedy(percents[high], change(percents[high] / 100))
-        return remedy if self._is_certified(remedy.plant) else None
-
-    def _has_core(self, plant: Plant) -> bool:
-        frame = natural_frame(plant)
-        if static_obstacle(frame.plant) is not None:
-            return False
-        with suppress(NoSetError, TooCostlyError):
-            if self.method == "explicit":
-                explicit_core(frame, Work(_TRIAL_WORK))
-            else:
-                implicit_sets(plant, 1)
-            return True
-        return False
-
-    def _is_certified(self, plant: Plant) -> bool:
-        build = explicit_sets if self.method == "explicit" else implicit_sets
+        plant = change(percents[high] / 100)
+        build = explicit_sets if winner == "explicit" else implicit_sets
         with suppress(NoSetError, TooCostlyError, CertificateError):
-            return bool(certify(plant, build(plant, self.count), exact=False))
-        return False
+            certify(plant, build(plant, self.count), exact=False)
+            return Remedy(percents[high], plant)
+        return None
+
+    def _method_that_works(self, plant: Plant) -> str | None:
+        frame = natural_frame(plant)
+        for method in self.methods if static_obstacle(frame.plant) is None else ():
+            with suppress(NoSetError, TooCostlyError):
+                if method == "explicit":
+                    explicit_core(frame, Work(_TRIAL_WORK))
+                else:
+                    implicit_sets(plant, 1)
+                return method
+        return None
 
 
 def _shrunk(W: Region, factor: float) -> Region:

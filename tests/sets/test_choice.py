@@ -82,6 +82,10 @@ def test_a_set_lost_to_the_margin_alone_is_not_proven_empty():
     assert "shrink to 99%" in str(error)
 
 
+def test_a_bound_that_stands_in_for_infinity_is_pointed_out():
+    assert "range of x1 is vast" in str(refusal(logged_building(x=(19, 1e9))))
+
+
 def test_hard_limits_and_general_rows_are_named():
     assert "x2 cannot be held between 0 and 5" in str(refusal(paper_plant(hard=(-INF, [INF, 5]))))
     narrow = with_row(paper_plant(), "states", [[2, -1], [-2, 1]], [1, 1])

@@ -105,6 +105,14 @@ def test_a_needle_keeps_its_area(angle, width):
     assert needle.volume() == pytest.approx(width, rel=1e-6)
 
 
+def test_a_strip_with_one_open_end_has_one_ray():
+    rng = np.random.default_rng(0)
+    for below, above, slope in rng.uniform(0.1, 1, (12, 3)):
+        strip = Polytope([[0, 1], [-1, 0], [0, -1], [-1, slope]], [above, 0, below, 0])
+        assert_points(strip.vertices(), [[0, -below], [0, 0], [slope * above, above]])
+        assert_points(strip.rays(), [[1, 0]])
+
+
 @pytest.mark.parametrize("far", [1e9, 1e20, 1e300])
 def test_huge_stand_ins_for_infinity_are_merely_redundant(far):
     triangle = Polytope([[-1, 0], [0, -1], [1, 1]], [-1, -1, 3]).intersection(cube(2, far))

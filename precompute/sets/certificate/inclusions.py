@@ -4,6 +4,7 @@ Each claim is convex in x, d and w, so it holds on a set if it holds at points a
 """
 
 from itertools import product
+from math import prod
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def _region_generators(region: Region, name: str, arithmetic: Arithmetic) -> Gen
             raise CertificateError(f"{name} cannot be checked: {error}") from None
     box = np.array([region.lower, region.upper])
     ends = [sorted(set(pair[np.isfinite(pair)])) or [0.0] for pair in box.T]
-    _limit_cases(np.prod([float(len(pair)) for pair in ends]))
+    _limit_cases(prod(map(len, ends)))
     axes = np.eye(region.size)
     rays = np.vstack([-axes[np.isinf(region.lower)], axes[np.isinf(region.upper)]])
     return arithmetic.numbers(np.array(list(product(*ends)))), arithmetic.numbers(rays)
@@ -113,6 +114,6 @@ def _check_rounding(plant: Plant, target: Target, x: Array, u: Array, d: Array) 
         )
 
 
-def _limit_cases(cases: float) -> None:
+def _limit_cases(cases: int) -> None:
     if cases > _MOST_CASES:
         raise TooCostlyError(f"the certificate would have to check more than {_MOST_CASES:,} corners")

@@ -16,7 +16,7 @@ class Rational:
     name = "exact"
 
     def numbers(self, array: Array) -> Array:
-        return np.frompyfunc(Fraction, 1, 1)(array)
+        return np.asarray(np.frompyfunc(Fraction, 1, 1)(array))
 
     def set_generators(self, H: Array, h: Array, origin: Array, unit: Array) -> tuple[Array, Array]:
         return self._generators(H, h)

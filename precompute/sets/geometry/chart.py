@@ -43,7 +43,7 @@ class Chart:
         """The largest value of direction · x."""
         if (np.abs(direction @ self.lines) > self.tolerance * np.abs(direction) @ np.abs(self.lines)).any():
             return np.inf
-        return direction @ self.origin + highest(product(direction, self.axes), self.G, self.tolerance)
+        return float(direction @ self.origin) + highest(product(direction, self.axes), self.G, self.tolerance)
 
 
 def highest(c: Array, G: Array, tolerance: float = FINEST) -> float:

@@ -37,12 +37,13 @@ def to_generators(H: Array, h: Array, chart: Chart) -> tuple[Array, Array]:
         H, h = H[chart.rows], h[chart.rows]
         slack = h - H @ chart.origin
         for normal, on in zip(hull.normals, hull.members, strict=True):
-            if len(chart.G) in on:  # the facet passes through 0, which stands for infinity
+            t = 1 + normal @ mean
+            if t <= chart.tolerance or len(chart.G) in on:  # the facet passes through 0: infinity
                 rays.append(
                     snapped(chart.axes @ normal, np.abs(chart.axes).sum(axis=1) * np.abs(normal).max())
                 )
                 continue
-            y = normal / (1 + normal @ mean)
+            y = normal / t
             x = chart.origin + chart.axes @ y
             x = x + chart.axes @ np.linalg.lstsq(chart.G[on], (h[on] - H[on] @ x) / slack[on])[0]
             points.append(snapped(x, np.abs(chart.origin) + np.abs(chart.axes) @ np.abs(y), NOISE))

@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.patches import Polygon
 from scipy.spatial import ConvexHull
 
@@ -24,8 +25,9 @@ def draw(points: Array, rays: Array, ax: Axes | None, style: dict[str, Any]) -> 
     outline = (points[:, None] + _OFF_THE_PAGE * steps).reshape(-1, 2)
     if len(outline) > 2:
         outline = outline[ConvexHull((outline - points[0]) / unit, qhull_options="QJ").vertices]
-    patch = Polygon(outline, **({"alpha": 0.4, "linewidth": 1.5} | style))
-    if patch.get_edgecolor()[3] == 0:
+    patch = Polygon(outline, alpha=0.4, linewidth=1.5)
+    patch.set(**style)
+    if to_rgba(patch.get_edgecolor())[3] == 0:
         patch.set_edgecolor(patch.get_facecolor())  # or a flat set would not show
     ax.add_artist(patch)  # unlike add_patch, this leaves the far ends of the rays out of the view
     if len(outline) == 1:
