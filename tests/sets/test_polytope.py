@@ -105,6 +105,13 @@ def test_a_needle_keeps_its_area(angle, width):
     assert needle.volume() == pytest.approx(width, rel=1e-6)
 
 
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_speck_of_rounding_in_a_row_is_not_taken_for_a_unit(copies):
+    plane = np.array([[1, np.cos(np.pi / 2), 1]] * copies)
+    p = Polytope([[1, 1, 0], [-1, 0, 0], [0, -1, 0], *plane, *-plane], [-1, 0, 3, *[0] * 2 * copies])
+    assert_points(p.vertices(), [[0, -1, 0], [2, -3, -2], [0, -3, 0]])
+
+
 def test_a_strip_with_one_open_end_has_one_ray():
     rng = np.random.default_rng(0)
     for below, above, slope in rng.uniform(0.1, 1, (12, 3)):

@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 from precompute.sets.polytope import Polytope
 from tests.sets import rational
 
-SEEDS = (0, 18, 22, 36, 43, 45, 86)  # of the first hundred, those that have exposed a fault
+SEEDS = (36, 43, 45, 86, 126, 168, 171)  # each has exposed a fault; any other must pass too
 DISGUISES = {"plain": (0, 0), "scaled": (8, 0), "far": (0, 1e6), "scaled and far": (5, 1e4)}
 
 

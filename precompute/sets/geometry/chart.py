@@ -6,13 +6,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import OptimizeResult, linprog
+from scipy.sparse.csgraph import connected_components
 
 from online.plant import Array
 from precompute.errors import GeometryError
 from precompute.sets.geometry.interior import HIGHS, find_interior, maximise
-from precompute.sets.geometry.rounding import FINEST, RANK, eliminate, noise, normalised, product, resolution
+from precompute.sets.geometry.rounding import (
+    FINEST,
+    RANK,
+    eliminate,
+    noise,
+    normalised,
+    product,
+    resolution,
+    snapped,
+)
 
 _NEWTON_STEPS = 300  # enough to change a slack by fifty orders of magnitude
+_NEARER = 1e-12  # how much nearer one pass brings the point to an apex at 0
 _LOST = 1 / 16  # of its noise: a smaller slack may have the wrong sign
 _CLEAR = 100  # times its noise: a smaller slack says nothing of the set's size
 _LOOSEST_LP = 1e-7  # the solver's default tolerance
@@ -53,10 +64,16 @@ def highest(c: Array, G: Array, tolerance: float = FINEST) -> float:
     """
     if not c.any():
         return 0.0
-    size = np.abs(c).max()
+    # Coordinates that no row ties together may differ in scale, so each group gets its own.
+    group = _groups(G)
+    size = (np.abs(c) * (group == group[:, None])).max(axis=1)
     options = HIGHS | {"primal_feasibility_tolerance": min(tolerance, _LOOSEST_LP)}
-    result = linprog(np.ones(len(G)), A_eq=G.T, b_eq=c / size, bounds=(0, None), options=options)
-    return np.inf if result.status == _INFEASIBLE else size * _solved(result).fun
+    result = linprog(
+        np.ones(len(G)), A_eq=G.T, b_eq=c / np.where(size > 0, size, 1.0), bounds=(0, None), options=options
+    )
+    if result.status == _INFEASIBLE:
+        return np.inf
+    return float(_solved(result).x @ size[np.abs(G).argmax(axis=1)])
 
 
 def find_chart(H: Array, h: Array) -> Chart | None:
@@ -100,6 +117,7 @@ def _newton(H: Array, h: Array, x: Array, axes: Array, pull: Array) -> tuple[Arr
     for _ in range(_NEWTON_STEPS):
         slack = h - H @ x
         Q, R = np.linalg.qr(product(H, axes) / slack[:, None])
+        R = np.diag(np.diag(R)) + snapped(np.triu(R, 1), np.abs(R).max(axis=0))  # keeps the groups apart
         axes = solve_triangular(R, axes.T, trans="T").T
         step = -Q.T @ (1 - slack * pull)
         moved = x + axes @ step / max(1.0, 2 * np.abs(Q @ step).max())
@@ -110,15 +128,25 @@ def _newton(H: Array, h: Array, x: Array, axes: Array, pull: Array) -> tuple[Arr
 
 
 def _slack_near_vertices(H: Array, h: Array, x: Array, axes: Array) -> Array:
-    """For each row, the usual slack at one vertex of the rows that share a coordinate with it."""
+    """For each row, the usual slack, at one vertex, of the rows in its group."""
     slack = h - H @ x
     G = product(H, axes) / slack[:, None]
     vertex = x + axes @ _solved(maximise(G.sum(axis=0), G, np.ones(len(G)))).x
     left = h - H @ vertex
     clear = left > _CLEAR * noise(H, h, np.abs(x) + np.abs(vertex))
-    neighbours = ((H != 0) @ (H != 0).T) & clear
-    usual = [np.sort(left[near])[(near.sum() - 1) // 2] if near.any() else 0.0 for near in neighbours]
-    return np.where(neighbours.any(axis=1), np.maximum(usual, left), slack)
+    groups = _groups(G)[np.abs(G).argmax(axis=1)]
+    for rows in (groups == group for group in np.unique(groups)):
+        if (rows & clear).any():
+            usual = np.quantile(left[rows & clear], 0.5, method="lower")
+        else:  # a cone has no size, so stay as near its apex as the digits of its place allow
+            usual = max((np.abs(H[rows]) @ np.abs(vertex)).max(), _NEARER * slack[rows].min())
+        slack[rows] = np.maximum(usual, left[rows] * clear[rows])
+    return slack
+
+
+def _groups(G: Array) -> NDArray[np.intp]:
+    """A label for each column, the same for columns that the rows tie together."""
+    return connected_components((G != 0).T @ (G != 0), directed=False)[1]
 
 
 def _has_ray(G: Array) -> bool:

@@ -7,9 +7,18 @@ from numpy.typing import NDArray
 
 from online.plant import Array
 from precompute.errors import GeometryError
+from precompute.sets.geometry.balance import balancing_unit
 from precompute.sets.geometry.chart import Chart, find_chart, highest
 from precompute.sets.geometry.hull import EASY_DIMENSION, Hull, convex_hull
-from precompute.sets.geometry.rounding import FINEST, NOISE, eliminate, normalised, resolution, snapped
+from precompute.sets.geometry.rounding import (
+    FINEST,
+    NOISE,
+    eliminate,
+    normalised,
+    product,
+    resolution,
+    snapped,
+)
 
 
 def facet_rows(chart: Chart) -> NDArray[np.intp]:
@@ -65,13 +74,14 @@ def to_rows(points: Array, rays: Array, terms: Array) -> tuple[Array, Array]:
 
     # Rays come first, since a plane must hold them to the last digit, and the points only to their noise.
     across = eliminate(rays, FINEST)[1]
-    null = across @ eliminate(offsets @ across, tolerance * np.sqrt(len(offsets)))[1]
+    null = eliminate(offsets @ across, tolerance * np.sqrt(len(offsets)))[1]
+    null = product(across, snapped(null, np.ones(1), tolerance))
     spanning = np.setdiff1d(np.arange(len(unit)), eliminate(null.T)[0])
     normals = np.zeros((0, len(unit)))
     if len(spanning):
         found = _facet_normals(offsets[:, spanning], rays[:, spanning], tolerance)
         normals = found @ np.eye(len(unit))[spanning]
-    H = normalised(snapped(normalised(normals), np.ones(1)) / unit)
+    H = normalised(snapped(normalised(normals), np.ones(1), tolerance) / unit)
     flat = normalised(null.T / unit)
     level = snapped(flat @ centre, np.abs(flat) @ terms, NOISE)
     heights = H @ points.T
@@ -90,10 +100,10 @@ def _dual_hull(chart: Chart) -> tuple[Hull, Array]:
 def _unit(offsets: Array, rays: Array) -> Array:
     """A length for each coordinate: the spread of the points, or else of the rays."""
     unit = np.abs(offsets).max(axis=0)
-    known = unit > 0
-    size = (np.abs(rays[:, known]) / unit[known]).max(axis=1, initial=0.0)
-    along = (np.abs(rays) / np.where(size > 0, size, 1.0)[:, None]).max(axis=0, initial=0.0)
-    return np.where(known, unit, np.where(along > 0, along, 1.0))
+    if unit.all():
+        return unit
+    balance = balancing_unit(np.vstack([rays, unit]))
+    return np.where(unit > 0, unit, ((unit * balance).max() or 1.0) / balance)
 
 
 def _facet_normals(offsets: Array, rays: Array, tolerance: float) -> Array:

@@ -12,12 +12,12 @@ from scipy.optimize import OptimizeResult, linprog
 
 from online.plant import Array
 from precompute.errors import GeometryError
-from precompute.sets.geometry.rounding import NOISE, RANK, eliminate, noise, normalised
+from precompute.sets.geometry.balance import balancing_unit
+from precompute.sets.geometry.rounding import CANCELLED, NOISE, RANK, eliminate, noise, normalised, product
 
 _ROUNDS = 12  # of magnification, besides one for each dimension lost to an equality
 _FAR = 1e6  # in a magnified LP, rows farther off than this are brought in to this distance
 _ABOVE_NOISE = 1e3  # no LP magnifies the rounding in its data to more than the inverse of this
-_SWEEPS = 20  # of the scaling, which settles in a few
 HIGHS = {"presolve": False, "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -43,7 +43,7 @@ def maximise(c: Array, H: Array, h: Array, upper: float | None = None) -> Optimi
 
 def find_interior(H: Array, h: Array) -> Interior | None:
     """None if the set is empty by more than rounding."""
-    for unit in (_balancing_unit(H), np.ones(H.shape[1])):
+    for unit in (balancing_unit(H), np.ones(H.shape[1])):
         size = np.abs(H * unit).max(axis=1, initial=0.0)
         size[size == 0] = 1.0
         try:
@@ -58,7 +58,7 @@ def _search(H: Array, h: Array) -> tuple[Array, Array, NDArray[np.bool_]] | None
     n = H.shape[1]
     x, basis, blur = np.zeros(n), np.eye(n), np.zeros(n)  # the equalities fix x only to within `blur`
     for _ in range(_ROUNDS + 3 * n):
-        slack, doubt = h - H @ x, noise(H, h, x) + np.abs(H) @ blur
+        slack, doubt = h - H @ x, _doubt(H, h, x, blur)
         free = np.linalg.norm(H @ basis, axis=1) > RANK
         if (slack[~free] < -doubt[~free]).any():
             return None
@@ -70,7 +70,7 @@ def _search(H: Array, h: Array) -> tuple[Array, Array, NDArray[np.bool_]] | None
         if not multipliers.any():
             continue
         # These rows, so weighted, add up to 0 ≤ gap.
-        slack, doubt = h - H @ x, noise(H, h, x) + np.abs(H) @ blur
+        slack, doubt = h - H @ x, _doubt(H, h, x, blur)
         gap, gap_doubt = multipliers @ slack[free], multipliers @ doubt[free]
         if gap < -gap_doubt:
             return None
@@ -81,8 +81,14 @@ def _search(H: Array, h: Array) -> tuple[Array, Array, NDArray[np.bool_]] | None
             x = x + correction
             blur = np.maximum(blur, np.abs(solve) @ noise(H[pinned], h[pinned], x))
             blur += NOISE * np.abs(correction).max()
-            basis = basis @ eliminate(normalised(H[pinned] @ basis))[1]
+            basis = product(basis, eliminate(normalised(H[pinned] @ basis))[1])
     raise _Undecided
+
+
+def _doubt(H: Array, h: Array, x: Array, blur: Array) -> Array:
+    """How far each slack is uncertain. In balanced rows a tiny entry is itself mere rounding."""
+    specks = np.abs(H) * (np.abs(H) < CANCELLED)
+    return noise(H, h, x) + np.abs(H) @ blur + 2 * specks @ np.abs(x)
 
 
 def _deepest_step(G: Array, slack: Array, doubt: Array) -> tuple[Array, Array]:
@@ -103,28 +109,3 @@ def _deepest_step(G: Array, slack: Array, doubt: Array) -> tuple[Array, Array]:
     multipliers = np.where(result.ineqlin.marginals < -RANK, -result.ineqlin.marginals, 0.0)
     cancel = np.abs(multipliers @ G).max() <= RANK / 10
     return step, cancel * multipliers / length
-
-
-def _balancing_unit(H: Array) -> Array:
-    """Powers of two for the columns that bring the entries of each row together.
-
-    Means of the logarithms undo any scaling. Medians then discount entries that are mere rounding.
-    """
-    used = H.any(axis=0)
-    logs = np.log2(np.abs(np.where(H != 0, H, np.nan)))[H.any(axis=1)][:, used]
-    exponent = np.zeros(H.shape[1])
-    for average in [_mean] * _SWEEPS + [_median] * 3 if logs.size else []:
-        logs = logs - average(logs.T)[:, None]
-        shift = average(logs)
-        logs, exponent[used] = logs - shift, exponent[used] - shift
-    return 2.0 ** np.round(exponent)
-
-
-def _mean(values: Array) -> Array:
-    return np.mean(values, axis=0, where=~np.isnan(values))
-
-
-def _median(values: Array) -> Array:
-    """Of each column, without its NaNs. NumPy's own takes a millisecond, however small the array."""
-    count, ordered = (~np.isnan(values)).sum(axis=0), np.sort(values, axis=0)
-    return np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0).mean(axis=0)
