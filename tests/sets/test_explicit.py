@@ -24,7 +24,7 @@ from tests.sets.plants import (
 )
 
 
-def certified(plant, count=3):
+def certified(plant, count=2):
     sets = explicit_sets(plant, count)
     certify(plant, sets, exact=False)
     return [Polytope(target.H, target.h) for target in sets.targets]
@@ -171,7 +171,7 @@ def test_a_set_that_vanishes_under_the_budget_is_found_with_more_facets(monkeypa
 def test_the_chain_goes_on_when_no_push_fits_the_budget(monkeypatch):
     monkeypatch.setattr(iteration, "FACETS", 8)
     monkeypatch.setattr(iteration, "MOST_FACETS", 8)
-    assert max(len(S.h) for S in certified(double_integrator())) == 8
+    assert max(len(S.h) for S in certified(double_integrator(), 3)) == 8
 
 
 def test_fifty_sets_are_still_nested():

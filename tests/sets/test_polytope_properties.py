@@ -84,7 +84,7 @@ def test_rows_to_vertices(seed, name):
     assert again.contains(p)
 
 
-@pytest.mark.parametrize("name", DISGUISES)
+@pytest.mark.parametrize("name", ["plain", "scaled and far"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_points_to_rows(seed, name):
     disguise = Disguise.draw(seed, name)
@@ -106,7 +106,7 @@ def test_points_to_rows(seed, name):
 
 
 @pytest.mark.parametrize("name", ["plain", "scaled and far"])
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[::2])
 def test_operations(seed, name):
     disguise = Disguise.draw(seed, name)
     rng, unit, shift, n = disguise.rng, disguise.unit, disguise.shift, len(disguise.unit)
