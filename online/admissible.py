@@ -74,7 +74,7 @@ class Admissible:
         self.drift = plant.A.dot(x) + plant.c
         if len(d):
             self.drift += plant.E.dot(d)
-        self.level = min(level, self.top)
+        self.known, self.level = d, min(level, self.top)
 
     def aim(self, level: int) -> Aim:
         return Aim.landing_in(self._targets[level], self.plant, self.auxiliaries)

@@ -45,6 +45,11 @@ def fingerprint(design: Design) -> str:
     return checksum(_plant_contents(design.plant) | sets)
 
 
+def model_fingerprint(plant: Plant) -> str:
+    """Identifies what a prediction depends on. State files hold this too."""
+    return checksum(_put("model", plant, ("A", "B", "E", "c")))
+
+
 def _contents(design: Design) -> Contents:
     contents: Contents = {
         "name": design.name,

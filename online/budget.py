@@ -45,6 +45,10 @@ class Budget:
         eta = self._earned + self._spent
         return self._capped(self.start + t * self._earned - eta * violations + (-eta * forfeited) // 1)
 
+    def forgive(self, t: int, violations: int, credit: int) -> int:
+        """The credit without any debt that is due only to allowance lost under other settings."""
+        return max(credit, min(self._low, self.resume(t, violations, Fraction(0))))
+
     def forfeited(self, t: int, violations: int, credit: int) -> Fraction:
         """The allowance, in violations, that α_max has given away."""
         eta = self._earned + self._spent

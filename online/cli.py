@@ -38,7 +38,8 @@ def inspect(artifact: Path, as_json: bool) -> None:
         design = load(artifact)
     text = json.dumps({"format_version": FORMAT_VERSION} | summary(design)) if as_json else describe(design)
     encoding = sys.stdout.encoding or "ascii"  # a gateway's terminal may lack the user's letters
-    click.echo(text.encode(encoding, errors="replace").decode(encoding))
+    with _plain_errors():
+        click.echo(text.encode(encoding, errors="replace").decode(encoding))
 
 
 @main.command()
@@ -56,6 +57,8 @@ def run(artifact: Path, state: Path | None, carry_over: bool) -> None:
     """
     if carry_over and state is None:
         raise click.UsageError("--carry-over needs --state, the file that holds the counters.")
+    if sys.stdin is None or sys.stdout is None:
+        raise click.UsageError("Standard input or output is closed. Connect both to the program that asks.")
     stop = _Stop()
     with (
         stop.listening(),
@@ -71,9 +74,7 @@ def run(artifact: Path, state: Path | None, carry_over: bool) -> None:
                 if stop.asked:
                     break
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush complains
-        except OSError as error:
-            raise DadMpcError(f"Cannot read a request or write an answer ({error.strerror}).") from error
+            _discard_output()
 
 
 class _Stop:
@@ -103,3 +104,11 @@ def _plain_errors() -> Iterator[None]:
         yield
     except DadMpcError as error:
         raise click.ClickException(str(error)) from error
+    except OSError as error:
+        _discard_output()
+        raise click.ClickException(f"Standard input or output failed ({error.strerror}).") from error
+
+
+def _discard_output() -> None:
+    """Drop what could not be written, or the last flush would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

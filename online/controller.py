@@ -146,11 +146,12 @@ class Controller:
         self.close()
 
     def _observe(self, y: Array, d: Array) -> tuple[Array, bool]:
-        """The whole state, and whether the last disturbance lay in W and d lies in D."""
+        """The whole state, and whether the guarantee's conditions cover it and d."""
         plant, predicted = self._plant, self._state.predicted
         in_D = not len(d) or plant.known.contains(d)
         if predicted is None:
-            return plant.at_rest(y, d), in_D
+            x = plant.at_rest(y, d)
+            return x, in_D and plant.hard.contains(x)
         x = y if len(y) == len(predicted) else np.concatenate([y, predicted[len(y) :]])
         return x, in_D and self._state.guaranteed and self._in_W(x - predicted)
 

@@ -18,8 +18,8 @@ _APEX = 1e-8  # t = 1 / (1 + ‖y‖²): a point 10,000 times further than every
 _PASSES = 10  # iterations for each variable
 
 
-def nearest_point(G: Array, g: Array) -> Array | None:
-    """The y of least norm with G y ≤ g, or None if none is found."""
+def nearest_point(G: Array, g: Array, patient: bool = True) -> Array | None:
+    """The y of least norm with G y ≤ g, or None if none is found. Only a `patient` search goes past DAQP."""
     if (g >= 0).all():
         return np.zeros(G.shape[1])
     norms = np.linalg.norm(G, axis=1)
@@ -30,9 +30,9 @@ def nearest_point(G: Array, g: Array) -> Array | None:
     cone = np.column_stack([G, -g / unit]) / np.hypot(1, g / unit)[:, None]
     apex = np.append(np.zeros(G.shape[1]), 1.0)
     point = _by_daqp(cone, apex)
-    if point is None:
+    if point is None and patient:
         point = _by_least_squares(cone, apex)
-    return unit * point[:-1] / point[-1] if point[-1] > _APEX else None
+    return unit * point[:-1] / point[-1] if point is not None and point[-1] > _APEX else None
 
 
 def _by_daqp(cone: Array, point: Array) -> Array | None:

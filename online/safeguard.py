@@ -7,6 +7,7 @@ from online.admissible import ROOM, Admissible
 from online.plant import Array
 from online.policy import UnsolvedError
 from online.projection import Projector
+from online.recovery import Recovery
 from online.scales import input_scale
 
 logger = logging.getLogger(__name__)
@@ -25,6 +26,7 @@ class Safeguard:
     def __init__(self, admissible: Admissible) -> None:
         self._admissible = admissible
         self._projector = Projector(admissible)
+        self._recovery = Recovery(admissible, self._projector)
         self._clipping = ROOM * input_scale(admissible.plant)  # more than a solver's tolerance explains
         self._last_trouble: object = None
 
@@ -46,7 +48,7 @@ class Safeguard:
             projected = self._projector.project(wanted)
             if projected is None:
                 self._report("recovering", _RECOVERING)
-                u = self._projector.closest(wanted)
+                u = self._recovery.closest(wanted)
                 return u, admissible.predict(u), "recovering"
             u, predicted, mended = projected, admissible.predict(projected), solved
         if mended and trouble is None:

@@ -1,7 +1,6 @@
 """The [controller] settings, their defaults and their checks."""
 
 import difflib
-import math
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from numbers import Integral, Real
@@ -9,6 +8,8 @@ from typing import Any, NamedTuple
 
 from online.errors import InputError
 from online.limits import MAX_HORIZON
+
+_LARGEST = 1e100  # leaves α_t far from overflow
 
 
 class Rates(NamedTuple):
@@ -100,9 +101,9 @@ def _number(key: str, value: Any) -> float:
     if isinstance(value, Real) and not isinstance(value, bool):
         # Through its text, so that a float32 0.1 stays 0.1.
         number = float(value) if isinstance(value, Fraction) else float(str(value))
-        if math.isfinite(number):
+        if abs(number) < _LARGEST:
             return number
-    raise InputError(f"{key} is {value!r}. Give a finite number.")
+    raise InputError(f"{key} is {value!r}. Give a finite number, below {_LARGEST:g}.")
 
 
 def _weights(value: Any) -> float | tuple[float, ...]:

@@ -133,7 +133,7 @@ def _forecast(label: str, value: Any, names: tuple[str, ...], usual: Array, open
 
 def _numbers(label: str, value: Any) -> Array:
     try:
-        array = np.array(value)
+        array = np.array(value.astype(float).filled(np.nan) if hasattr(value, "filled") else value)  # masked
         if array.dtype.kind in "fiu" or (array.dtype == object and all(map(_is_number, array.flat))):
             return array.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from online.artifact import fingerprint
+from online.artifact import fingerprint, model_fingerprint
 from online.budget import Budget
 from online.design import Design
 from online.errors import StateError
@@ -45,6 +45,7 @@ class StateCodec:
         plant = self._design.plant
         return {
             "design": fingerprint(self._design),
+            "model": model_fingerprint(plant),
             "rates": {key: None if value is None else str(value) for key, value in rates.items()},
             "states": list(plant.states.names[: plant.measured]),
         }
@@ -71,10 +72,12 @@ class StateCodec:
                 self._check_carry_over(content, carry_over)
             t, violations = int(content["t"]), int(content["violations"])
             credit = self._budget.resume(max(t, 0), violations, Fraction(content["forfeited"]))
+            if content["rates"] != self._identity["rates"]:
+                credit = self._budget.forgive(max(t, 0), violations, credit)
             kept = (bool(content["guaranteed"]) or t < 0) and self._design.sets is not None
-            same_plant = content["design"] == self._identity["design"]
+            same_model = content["model"] == self._identity["model"]
             predicted, u = (
-                np.array(content[key], dtype=float) if same_plant and content[key] is not None else None
+                np.array(content[key], dtype=float) if same_model and content[key] is not None else None
                 for key in ("predicted", "u")
             )
         except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:

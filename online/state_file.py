@@ -17,15 +17,15 @@ class StateFile:
     """Holds FILE.lock until it is closed or the process ends. FILE itself is replaced at each write."""
 
     def __init__(self, path: PathLike) -> None:
-        self._shown, self._path = path, Path(path).resolve()
-        if self._path.exists() and not self._path.is_file():
-            raise StateError(f"{path}: this is not a regular file. Name a file for the state.")
+        self._shown = path
         try:
+            self._path = Path(path).resolve()
+            if self._path.exists() and not self._path.is_file():
+                raise StateError(f"{path}: this is not a regular file. Name a file for the state.")
             self._lock = self._beside(".lock").open("ab")
-        except OSError as error:
-            raise StateError(
-                f"{path}: cannot keep state there ({error.strerror}). Check the folder."
-            ) from error
+        except (OSError, RuntimeError, TypeError, ValueError) as error:  # the last three from a bad path
+            cause = getattr(error, "strerror", error)
+            raise StateError(f"{path}: cannot keep state there ({cause}). Check the path.") from error
         try:
             _lock(self._lock)
         except OSError as error:

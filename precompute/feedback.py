@@ -11,6 +11,7 @@ from online.scales import input_scale, radius, state_scale
 _INPUT_WEIGHTS = np.logspace(-3, 4, 22)  # from nearly deadbeat to nearly idle, in natural units
 _FREE_STATE_WEIGHT = 1e-4  # small, but it makes the regulator see and stabilise every mode
 _INPUT_SHARE = 0.5  # of U's half-range; the rest is left for the nominal plan
+_MOST_SHARE = 0.95  # but holding the state within its range comes first
 _OVERUSE_PRICE = 10.0  # high enough that the share is passed only where no gain keeps to it
 _STEPS = 40  # over which disturbances pile up: longer than most horizons
 
@@ -20,7 +21,8 @@ def design_feedback(plant: Plant) -> Array:
 
     Under K the disturbances move the state by Σ (A + B K)ⁱ G wᵢ. Among a range of LQR gains this is
     the one with the least worst-case move along the rows of X, of those that need at most half of
-    U's half-range for it. K is zero if no gain stabilises the plant.
+    U's half-range for it, or nearly all if the state would otherwise stray beyond its range.
+    K is zero if no gain stabilises the plant.
     """
     x_unit, u_unit = state_scale(plant), input_scale(plant)
     movable = plant.inputs.extent[0] < plant.inputs.extent[1]
@@ -32,17 +34,20 @@ def design_feedback(plant: Plant) -> Array:
     rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
     limited = radius(plant.inputs) > 0
 
-    def badness(K: Array) -> float:
+    def badness(K: Array, allowed: float) -> float:
         moves = _worst_moves(np.vstack([rows, K[limited]]), A + B @ K, G)
         deviation, share = moves[: len(rows)], moves[len(rows) :].max(initial=0.0)
         typical = np.sqrt(np.mean(deviation**2)) if len(rows) else 0.0
-        return float(typical * (1 + _OVERUSE_PRICE * max(share / _INPUT_SHARE - 1, 0.0)))
+        return float(typical * (1 + _OVERUSE_PRICE * max(share / allowed - 1, 0.0)))
 
     Q = rows.T @ rows + _FREE_STATE_WEIGHT * np.eye(len(A))
     gains = [K for weight in _INPUT_WEIGHTS if (K := regulator(A, B, Q, weight)) is not None]
     if not gains:
         return np.zeros(B.T.shape)
-    return min(gains, key=badness) * u_unit[:, None] / x_unit
+    best = min(gains, key=lambda K: badness(K, _INPUT_SHARE))
+    if _worst_moves(rows, A + B @ best, G).max(initial=0.0) > 1:
+        best = min(gains, key=lambda K: badness(K, _MOST_SHARE))
+    return best * u_unit[:, None] / x_unit
 
 
 def regulator(A: Array, B: Array, Q: Array, input_weight: float) -> Array | None:

@@ -5,10 +5,12 @@ import numpy as np
 from online.admissible import ROOM
 from online.design import Design
 from online.nearest import nearest_point
-from online.plant import Array
+from online.plant import Array, Region
 from online.policy.affine import AffinePolicy
-from online.scales import input_scale, state_scale
+from online.scales import input_scale, middle, radius, state_scale
 from online.situation import Situation
+
+_AFAR = 1e4  # in radii: a polytope's nearest point to somewhere this far away is its support point
 
 
 class BackupPolicy:
@@ -23,16 +25,24 @@ class BackupPolicy:
         self._u_scale = input_scale(design.plant)
         identity = np.eye(design.plant.states.size)
         self._F = np.vstack([identity, -identity, design.plant.states.H])
-        self._room = ROOM * np.abs(self._F) @ state_scale(design.plant)
+        reach = [_support(design.plant.disturbance, row) for row in self._F @ design.plant.G]
+        self._margin = reach + ROOM * np.abs(self._F) @ state_scale(design.plant)
 
     def __call__(self, s: Situation) -> Array:
         u, F, U = self._policy(s), self._F, s.admissible.within_U
-        on_w = F @ self._plant.G
-        reach = np.maximum(on_w * s.w_lower, on_w * s.w_upper).sum(axis=1)
         bounds = np.concatenate([s.upper[1], -s.lower[1], self._plant.states.h])
-        spare = np.concatenate(
-            [bounds - reach - self._room - F @ s.admissible.predict(u), U.offset - U.rows @ u]
-        )
+        spare = np.concatenate([bounds - self._margin - F @ s.admissible.predict(u), U.offset - U.rows @ u])
         rows = np.vstack([F @ self._plant.B, U.rows]) * self._u_scale
         move = nearest_point(rows[np.isfinite(spare)], spare[np.isfinite(spare)])
         return u if move is None else u + self._u_scale * move
+
+
+def _support(W: Region, direction: Array) -> float:
+    """The most of direction · w over W."""
+    centre, half, (F, f) = middle(W), radius(W), W.rows
+    if len(W.h) and (direction * half).any():
+        far = _AFAR * direction * half / np.abs(direction * half).max()
+        move = nearest_point(F * half, f - F @ (centre + half * far))
+        if move is not None:
+            return float(direction @ (centre + half * (far + move)))
+    return float(direction @ centre + np.abs(direction) @ half)

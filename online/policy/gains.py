@@ -19,6 +19,7 @@ _MOST_VARIABLES = 600  # beyond this a first solve takes seconds
 # The cost is nominal, so many gains are equally good, and an active-set solver wanders among them.
 # This weight picks the smallest. It moves the first input by about 1e-6 of its range.
 _TIE_BREAK = 1e-4
+_LEAST_RATIO = 2e-8  # of that weight to the heaviest slack's: below this DAQP cycles
 
 
 def has_free_gains(design: Design) -> bool:
@@ -48,7 +49,8 @@ class GainProgram:
 
         # In the eigenvectors of P the whole Hessian is diagonal, which DAQP exploits.
         curvature, self._basis = np.linalg.eigh(P)
-        hessian = np.diag(np.concatenate([self._no_cost + _TIE_BREAK, np.maximum(curvature, 0)]))
+        tie_break = max(_TIE_BREAK, _LEAST_RATIO * prediction.weights.max(initial=0))
+        hessian = np.diag(np.concatenate([self._no_cost + tie_break, np.maximum(curvature, 0)]))
         rows = np.block(
             [[np.tile(tightening, n_w), G @ self._basis], [above_z, np.zeros((len(above_z), len(P)))]]
         )

@@ -11,7 +11,7 @@ TOLERANCE = 1e-9  # on rows of order 1: far below the room in the admissible set
 _PASSES = 5  # the cap on iterations, for each row and variable
 _ZERO_ROW = 1e-5  # DAQP calls the problem infeasible if a row this short is violated, even a soft one
 _SOFT = 8  # its mark for a row with a penalty σ² / (2 ρ)
-_SOLVED = (1, 2)  # its flags for optimal, without and with some slack
+_SOLVED = (1, 2, 4)  # its flags for optimal: plainly, with some slack, and to within rounding
 
 
 class Program:

@@ -11,7 +11,7 @@ from online.plant import Array, Plant
 from online.policy.prediction import Prediction
 from online.scales import radius
 
-_INPUT_SHARE = 0.8  # of U, at most, for fixed gains: the plan keeps the rest, and so stays feasible
+_INPUT_SHARE = 0.95  # of U, at most, for fixed gains: the plan keeps the rest, and so stays feasible
 
 
 def impulse_response(A: Array, matrix: Array, steps: int) -> Array:

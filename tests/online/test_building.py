@@ -118,3 +118,17 @@ def test_the_building_keeps_its_bound_with_prices_alone(room):
     states, steps = drive(controller, np.array([19.5]), outward, 300)
     assert assert_bound_kept(controller.design, states, steps) > 5
     assert {step.status for step in steps} == {"ok"}
+
+
+def test_the_default_backup_allows_for_W_itself_and_not_the_box_around_it():
+    tables = {
+        "model": {"A": [[0.5]], "B": [[1]], "G": [[1, 1]]},
+        "states": {"lower": [0], "upper": [3]},
+        "inputs": {"lower": [0], "upper": [5]},
+        "disturbance": {"lower": [-1, -1], "upper": [1, 1], "H": [[1, 1], [-1, -1]], "h": [1, 1]},
+        "cost": {"price": [1]},
+        "sets": {"method": "none"},
+    }
+    controller = Controller(build(tables), slack_weight=0.1)
+    _, steps = drive(controller, np.ones(1), lambda *_: lambda *_: -np.ones(1), 100)
+    assert 0 < max(step.violation_rate for step in steps) <= 0.05

@@ -131,3 +131,22 @@ def test_a_cold_building_gets_all_the_heat():
     step = Controller(build(problem("logged_building")), policy=lambda situation: 0).step([12], known=[5])
     assert step.status == "recovering"
     assert step.u == pytest.approx([160])
+
+
+@pytest.mark.parametrize("start", [(0, 0, 8), (-20, -2.3, -9.4)])
+def test_a_chain_of_integrators_recovers_where_chasing_the_target_would_overshoot(start):
+    tables = {
+        "model": {"A": np.eye(3) + np.eye(3, k=1), "B": [[0], [0], [1]]},
+        "states": {"lower": [-10, -3, -2], "upper": [10, 3, 2]},
+        "inputs": {"lower": [-1], "upper": [1]},
+        "disturbance": {"lower": [-0.05] * 3, "upper": [0.05] * 3},
+        "cost": {"Q": np.eye(3), "R": [[1]]},
+        "sets": {"count": 2},
+    }
+    _, steps = drive(Controller(build(tables)), np.array(start, float), noise, 90)
+    assert (steps[0].status, steps[-1].status) == ("recovering", "ok")
+
+
+def test_a_masked_reading_is_refused(paper_design):
+    with pytest.raises(InputError, match="nan for x2"):
+        Controller(paper_design).step(np.ma.array([0, 6], mask=[False, True]))

@@ -86,11 +86,15 @@ def test_agrees_on_an_unstable_plant():
     assert {step.status for step in drive(controller, inner_start(design), noise, 30)[1]} == {"ok"}
 
 
-def test_a_long_horizon_fixes_the_gains(paper_design):
-    controller = Controller(paper_design, horizon=40)
-    assert has_free_gains(paper_design)
-    assert not has_free_gains(controller.design)
-    assert {step.status for step in drive(controller, START, noise, 100)[1]} == {"ok"}
+def test_a_long_horizon_fixes_the_gains_at_little_cost(paper_design):
+    def cost(horizon, free):
+        controller = Controller(paper_design, alpha=0, horizon=horizon)
+        assert has_free_gains(controller.design) == free
+        states, steps = drive(controller, START, noise, 100)
+        assert {step.status for step in steps} == {"ok"}
+        return np.sum(states[:, 1] ** 2) + 0.1 * sum(step.u[0] ** 2 for step in steps)
+
+    assert cost(40, free=False) < 1.05 * cost(8, free=True)
 
 
 def test_a_program_too_large_is_refused(paper_design):
@@ -98,3 +102,9 @@ def test_a_program_too_large_is_refused(paper_design):
     plant = replace(paper_design.plant, B=np.ones((2, 50)), inputs=inputs)
     with pytest.raises(InputError, match="Shorten it to"):
         Controller(replace(paper_design, plant=plant), horizon=200)
+
+
+@pytest.mark.parametrize("slack_weight", [1e5, 1e7])
+def test_a_heavy_slack_is_solved(paper_design, slack_weight):
+    controller = Controller(paper_design, alpha=0, slack_weight=slack_weight)
+    assert {step.status for step in drive(controller, START, noise, 30)[1]} == {"ok"}

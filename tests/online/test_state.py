@@ -122,3 +122,34 @@ def test_memory_stays_flat(paper_design):
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 8 * 2000, "less than one pointer a step"
+
+
+def test_allowance_lost_under_another_alpha_is_no_debt(paper_design):
+    old, new = (
+        Controller(paper_design, alpha=alpha, alpha_max=0.3, policy=lambda _: 0) for alpha in (0.1, 0.05)
+    )
+    for _ in range(500):
+        old.step(START)
+    new.restore_state(old.save_state(), carry_over=True)
+    assert new.step(START).alpha_t >= 0
+
+
+def test_carry_over_keeps_the_prediction_where_the_model_is_the_same(paper_design):
+    first, x, _ = worn(paper_design)
+    other = Controller(build(problem(sets={"count": 3})))
+    for kick, guaranteed in [(0, True), (3.1, False)]:
+        other.restore_state(first.save_state(), carry_over=True)
+        assert other.step(x + kick).guaranteed == guaranteed
+
+
+def test_a_state_beyond_the_hard_limits_is_never_called_guaranteed():
+    design = build(problem("logged_building", states={"hard_lower": [18.99]}))
+    step = Controller(design).step([18.98], 13)
+    assert (step.status, step.guaranteed) == ("ok", False)
+
+
+@pytest.mark.parametrize("name", ["loop", "x" * 300, "absent/s.json", "."])
+def test_a_path_that_cannot_hold_state_is_refused(paper_design, tmp_path, name):
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    with pytest.raises(StateError):
+        Controller(paper_design, state_file=tmp_path / name)

@@ -1,0 +1,98 @@
+"""The way back for a state from which no input is admissible."""
+
+from bisect import bisect_left
+from itertools import pairwise
+
+import numpy as np
+
+from online.admissible import Admissible
+from online.nearest import nearest_point
+from online.plant import Array
+from online.projection import LIGHT, Projector, Rows
+from online.scales import middle
+
+_FAR = 1e3  # in natural units: a larger miss is treated as this one, which keeps the input's effect visible
+_MOST_VARIABLES = 150  # in a plan, which bounds the time of a step
+_MOST_GROWTH = 1e6  # of an unstable plant over a plan, beyond which rounding decides
+# A plan holds its input between these distances from its end. Counting from the end makes the rest
+# of one step's plan a plan for the next step, so the time to go keeps falling.
+_EDGES = sorted({0, *(round(1.25**k) for k in range(38))})
+
+
+class Recovery:
+    """Chooses the input in U that misses the target by least, among those on a shortest way back.
+
+    The way leads into the smallest set within reach, from where the chain takes at most n_s steps.
+    With none in reach it leads to the largest, in the fewest steps of the undisturbed plant.
+    Chasing the target alone would overshoot for ever on a chain of integrators.
+    """
+
+    def __init__(self, admissible: Admissible, projector: Projector) -> None:
+        self._admissible, self._projector = admissible, projector
+        plant, size = admissible.plant, admissible.plant.states.size
+        growth = np.log(max(np.abs(np.linalg.eigvals(plant.A)).max(), 1.0))
+        edges = _EDGES[: 1 + max(2, _MOST_VARIABLES // plant.inputs.size)]
+        self._edges = [edge for edge in edges if edge * growth <= np.log(_MOST_GROWTH)]
+        self._summing = np.block([[plant.A, np.eye(size)], [np.zeros((size, size)), np.eye(size)]])
+
+    def closest(self, wanted: Array) -> Array:
+        admissible, projector = self._admissible, self._projector
+        wanted = admissible.clip(projector.drawn_in(wanted, _FAR))
+        way, target = self._way_back(wanted)
+        for u in (self._approach(wanted, way, target), projector.nearest(wanted, way, 1.0)):
+            if u is not None and admissible.in_U(u):
+                return u
+        return projector.anchor.copy()
+
+    def _way_back(self, wanted: Array) -> tuple[Rows, int]:
+        """The rows that keep an input on the way, and the level of the target to approach."""
+        admissible, projector = self._admissible, self._projector
+        for level in range(admissible.level + 1, admissible.top + 1):
+            if _feasible(rows := projector.rows(wanted, level)):
+                return rows, admissible.level
+
+        def arrives(later: int) -> bool:
+            return _feasible(self._plan(wanted, later))
+
+        for too_few, enough in pairwise([*self._edges[:-1:3], self._edges[-1]]):
+            if arrives(enough):
+                fewest = bisect_left(range(enough), True, too_few + 1, key=arrives)
+                return self._plan(wanted, fewest), admissible.top
+        return projector.rows(wanted, None), admissible.top
+
+    def _plan(self, wanted: Array, later: int) -> Rows:
+        """Rows for reaching the largest set with `later` more inputs, which join ξ."""
+        admissible, scale = self._admissible, self._projector.scale
+        plant, U, aim = admissible.plant, admissible.within_U, admissible.aim(admissible.top)
+        n, m = plant.B.shape
+        edges = [*(edge for edge in self._edges if edge < later), later]
+        powers = [np.linalg.matrix_power(self._summing, edge)[:n] for edge in edges]  # Aᵏ, Σ_{j<k} Aʲ
+        rest = middle(plant.inputs)
+        held = plant.predict(np.zeros(n), rest, admissible.known) + plant.G @ middle(plant.disturbance)
+        end = powers[-1] @ np.concatenate([admissible.predict(wanted), held])
+        moves = [aim.slope @ (far - near)[:, n:] @ plant.B * scale for near, far in pairwise(powers)]
+        on_u = U.rows[:, :m]
+        limits = np.kron(np.eye(len(edges)), on_u * scale)
+        landing = np.hstack([aim.slope @ powers[-1][:, :n] @ plant.B * scale, *moves, aim.rows[:, m:]])
+        rows = np.vstack([np.pad(limits, ((0, 0), (0, admissible.auxiliaries))), landing])
+        bounds = [U.offset - on_u @ wanted, np.tile(U.offset - on_u @ rest, len(moves)), aim.bounds(end)]
+        return Rows(rows[:, :m], rows[:, m:], np.concatenate(bounds))
+
+    def _approach(self, wanted: Array, way: Rows, target: int) -> Array | None:
+        """On the way, the input whose worst miss of a row of T_target is least."""
+        admissible, scale, m = self._admissible, self._projector.scale, len(wanted)
+        aim = admissible.aim(target)
+        movable = aim.rows.any(axis=1)
+        on_u, on_xi = aim.rows[movable, :m], aim.rows[movable, m:]
+        misses = on_u @ wanted - aim.bounds(admissible.drift)[movable]
+        misses -= max(0.0, misses.max(initial=0) - _FAR)
+        hard = np.pad(np.hstack([way.on_u, way.on_xi]), ((0, 0), (0, on_xi.shape[1] + 1)))
+        unused = np.zeros((len(misses), way.on_xi.shape[1]))
+        soft = np.hstack([on_u * scale, unused, on_xi, np.full((len(misses), 1), -LIGHT)])
+        rows, bounds = np.vstack([hard, soft]) / LIGHT, np.concatenate([way.bounds, -misses])
+        y = nearest_point(rows, bounds, patient=rows.shape[1] <= _MOST_VARIABLES / 3)
+        return None if y is None else admissible.clip(wanted + scale * y[:m] / LIGHT)
+
+
+def _feasible(rows: Rows) -> bool:
+    return nearest_point(np.hstack([rows.on_u, rows.on_xi]), rows.bounds, patient=False) is not None
