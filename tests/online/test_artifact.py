@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 from dataclasses import fields, is_dataclass, replace
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -15,8 +14,6 @@ from online.artifact import load, save
 from online.limits import MAX_ARTIFACT_BYTES
 from precompute import build
 from tests.online.support import EXAMPLES, START
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def same(a, b):

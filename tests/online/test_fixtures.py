@@ -1,0 +1,47 @@
+"""Files of every released format still open, whole. The fixtures are never regenerated."""
+
+import json
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from online import Controller
+from online.artifact import load, save
+from online.container import checksum, unpack
+from precompute.sets.certificate import certify
+from tests.online.support import assert_bound_kept, drive, outward
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.mark.parametrize("name", ["explicit_v1.h5", "implicit_v1.h5", "backup_v1.h5"])
+def test_nothing_is_lost_on_the_way_through(name, tmp_path):
+    save(load(FIXTURES / name), tmp_path / name)
+    assert checksum(unpack(tmp_path / name)) == checksum(unpack(FIXTURES / name))
+
+
+@pytest.mark.parametrize(("name", "start"), [("explicit_v1.h5", [22.0]), ("implicit_v1.h5", [-4.0, 0.0])])
+def test_old_sets_are_certified_and_keep_the_bound(name, start):
+    controller = Controller.from_file(FIXTURES / name)
+    plant = controller.design.plant
+    assert certify(plant, controller.design.sets, exact=False) == ("float",)
+    d = np.full(plant.known.size, plant.known.upper)
+    x = plant.at_rest(np.array(start), d)
+    assert_bound_kept(controller.design, *drive(controller, x, outward, 40))
+
+
+def test_an_old_backup_design_runs():
+    assert Controller.from_file(FIXTURES / "backup_v1.h5").step([19.2], 5).status == "backup"
+
+
+def test_old_state_resumes():
+    text = (FIXTURES / "state_v1.json").read_text()
+    saved, controller = json.loads(text), Controller.from_file(FIXTURES / "explicit_v1.h5")
+    controller.restore_state(text)
+    assert json.loads(controller.save_state()) == saved
+    step = controller.step([saved["predicted"][0] + 0.4], 2)
+    assert (step.t, step.violations, step.guaranteed) == (40, saved["violations"], True)
+    allowance = Fraction("0.2") * 40 - step.violations - Fraction(saved["forfeited"])
+    assert step.alpha_t == min(0.1, float(Fraction("0.05") * allowance))
