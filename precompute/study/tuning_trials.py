@@ -2,9 +2,10 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from online.settings import Settings
 from precompute.progress import Progress
 from precompute.study.parallel import run_all
 from precompute.study.scenario import resampled
-from precompute.study.simulation import DivergedError, closed_loop
+from precompute.study.simulation import DivergedError, Run, closed_loop
 from precompute.study.tuning_work import work_of
 
 _TRANSIENT = 4  # α_t is taken to have settled after the first quarter of a run
@@ -49,46 +50,51 @@ class Trials:
     def score(self, candidates: Sequence[Settings], seeds: range, steps: int, task: str) -> list[Score]:
         """Every candidate meets the same disturbances."""
         jobs = [(replace(self.design, settings=each), steps, seed) for each in candidates for seed in seeds]
-        runs = iter(run_all(_trial, jobs, self.progress, task, self.cluster))
-        scores = [Score(*map(np.array, zip(*(next(runs) for _ in seeds), strict=True))) for _ in candidates]
+        runs = run_all(_trial, jobs, self.progress, task, self.cluster)
+        scores = [_stacked(runs[first : first + len(seeds)]) for first in range(0, len(runs), len(seeds))]
         self.work += sum(score.work.sum() for score in scores)
         return scores
 
 
-def _trial(job: tuple[Design, int, int]) -> tuple[float, float, float, float, Array, bool, float]:
+def _stacked(rows: list[dict[str, Any]]) -> Score:
+    return Score(*(np.array([row[key] for row in rows]) for key in Score._fields))
+
+
+def _trial(job: tuple[Design, int, int]) -> dict[str, Any]:
     """One row of a `Score`."""
     design, steps, seed = job
     F, f = design.plant.states.rows
-    # A warning on each step that falls back would bury the result, whose cost includes those steps.
-    silenced = logging.root.manager.disable
-    logging.disable(logging.WARNING)
     try:
-        run = closed_loop(Controller(design), resampled(design, steps, seed))
+        with _without_warnings():
+            run = closed_loop(Controller(design), resampled(design, steps, seed))
     except DivergedError:
-        return (
-            math.inf,
-            1.0,
-            math.inf,
-            0.0,
-            np.full(len(f), math.inf),
-            False,
-            work_of(design, np.zeros(steps)),
-        )
+        lost = {"cost": math.inf, "final_rate": 1.0, "surplus": math.inf, "depth": np.full(len(f), math.inf)}
+        return lost | {"level": 0.0, "guaranteed": False, "work": work_of(design, np.zeros(steps))}
+    return {
+        "cost": run.cost / steps,
+        "final_rate": run.final_rate,
+        "surplus": _surplus(design.settings, run),
+        "level": run.alpha_t[steps // _TRANSIENT :].clip(0, 1).mean(),
+        "depth": (run.x[1:] @ F.T - f).max(axis=0, initial=0),
+        "guaranteed": run.guaranteed,
+        "work": work_of(design, run.alpha_t),
+    }
+
+
+def _surplus(settings: Settings, run: Run) -> float:
+    alpha, times = settings.rates().alpha, np.flatnonzero(run.violated).tolist()
+    if settings.bound == "robust":
+        return float(max((count - alpha * t for count, t in enumerate(times, 1)), default=0))
+    return float(len(times) - alpha * len(run.u))
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """Warnings from settings that lose would bury the result. The score shows what their trouble cost."""
+    logger = logging.getLogger("online")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
     finally:
-        logging.disable(silenced)
-    alpha, times = design.settings.rates().alpha, np.flatnonzero(run.violated).tolist()
-    if design.settings.bound == "robust":
-        surplus = max((count - alpha * t for count, t in enumerate(times, 1)), default=0)
-    else:
-        surplus = len(times) - alpha * steps
-    level = float(run.alpha_t[steps // _TRANSIENT :].clip(0, 1).mean())
-    depth = (run.x[1:] @ F.T - f).max(axis=0, initial=0)
-    return (
-        run.cost / steps,
-        run.final_rate,
-        float(surplus),
-        level,
-        depth,
-        run.guaranteed,
-        work_of(design, run.alpha_t),
-    )
+        logger.setLevel(level)

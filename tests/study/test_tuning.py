@@ -69,7 +69,7 @@ def test_the_default_weights_are_scaled_together():
 
 def test_tuning_lowers_the_cost_on_the_true_distribution(paper_design):
     design = with_settings(paper_design, alpha=0.3, bound="asymptotic")
-    result = tune(design, 500, budget=0)
+    result = tune(design, 1000, budget=3e6)
     old, new = (Study(each, 3).score({0: Case(Dad)}, "")[0] for each in (design, result.design))
     assert result.improved
     assert new.cost.mean() < 0.95 * old.cost.mean()
