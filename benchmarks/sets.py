@@ -22,8 +22,8 @@ from precompute import Polytope
 from precompute.problem import read_problem
 from precompute.sets.certificate import certify
 from precompute.sets.explicit import explicit_core, explicit_sets
-from precompute.sets.frame import natural_frame
-from precompute.sets.outline import Work
+from precompute.sets.explicit.frame import natural_frame
+from precompute.sets.explicit.outline import Work
 from precompute.sets.regions import support
 
 LANE_KEEPING = EXAMPLES / "lane_keeping.toml"

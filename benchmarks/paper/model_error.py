@@ -20,7 +20,7 @@ from precompute.errors import NoSetError
 from precompute.feedback import design_feedback
 from precompute.sets.certificate import certify
 from precompute.sets.explicit import explicit_sets
-from precompute.sets.obstacles import find_obstacle
+from precompute.sets.diagnosis import find_obstacle
 from precompute.study.parallel import run_all
 
 ALPHA = 0.2

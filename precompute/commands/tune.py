@@ -10,7 +10,7 @@ from online.design import Design
 from precompute.commands.cluster_option import cluster_option
 from precompute.commands.console import progress_bar, refuse_overwriting, suggest
 from precompute.study import tuning
-from precompute.study.tuning_account import account
+from precompute.study.tuning.account import account
 
 
 @click.command()

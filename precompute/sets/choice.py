@@ -13,7 +13,7 @@ from precompute.sets.certificate import certify
 from precompute.sets.diagnosis import WITHOUT_SETS, explain, refuse_unusable_regions
 from precompute.sets.explicit import MAX_EXPLICIT_STATES, explicit_sets
 from precompute.sets.implicit import implicit_sets
-from precompute.sets.obstacles import find_obstacle
+from precompute.sets.diagnosis import find_obstacle
 
 logger = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from precompute.errors import NoSetError, TooCostlyError
-from precompute.sets import explicit
+from precompute.sets.explicit import build as explicit
 from precompute.sets.choice import certified_sets
-from precompute.sets.obstacles import find_obstacle
+from precompute.sets.diagnosis import find_obstacle
 from tests.plants import make_plant, paper_plant
 from tests.sets.plants import INF, double_integrator, logged_building, mass_chain, with_row
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from precompute import Polytope, pre
-from precompute.sets import iteration
+from precompute.sets.explicit import iteration
 from precompute.sets.certificate import certify
 from precompute.sets.explicit import explicit_sets
 from tests.plants import make_plant, paper_plant

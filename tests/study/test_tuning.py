@@ -15,9 +15,9 @@ from online.artifact import load
 from online.policy.weights import state_weights
 from precompute.study import tuning
 from precompute.study.tuning import tune
-from precompute.study.tuning_account import account
-from precompute.study.tuning_space import STIFFNESSES, Point, Space
-from precompute.study.tuning_trials import Score, Trials
+from precompute.study.tuning.account import account
+from precompute.study.tuning.space import STIFFNESSES, Point, Space
+from precompute.study.tuning.trials import Score, Trials
 from tests.online.support import START, assert_bound_kept, drive, outward
 from tests.report.designs import ROOM, artifact_of, changed, design_of, run
 
@@ -85,7 +85,7 @@ def test_the_winner_is_checked_on_new_disturbances(monkeypatch):
 
 def test_better_old_settings_stay(paper_design, monkeypatch):
     # So soft a bound, with so fast an α_t, that the sets must catch the state again and again.
-    monkeypatch.setattr(tuning, "_search", lambda *_: (Point(-5, 0, 0), 1))
+    monkeypatch.setattr(tuning.search, "_search", lambda *_: (Point(-5, 0, 0), 1))
     design = paper_design
     result = tune(design, 100, budget=0)
     assert result.new.cost.mean() > result.old.cost.mean()

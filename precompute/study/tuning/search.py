@@ -16,9 +16,9 @@ from online.settings import Settings
 from precompute.progress import Progress, silent
 from precompute.study.scenario import MAX_STEPS
 from precompute.study.simulation import DivergedError
-from precompute.study.tuning_space import STIFFNESSES, Point, Space, pilot_settings
-from precompute.study.tuning_trials import Score, Trials
-from precompute.study.tuning_work import work_of
+from precompute.study.tuning.space import STIFFNESSES, Point, Space, pilot_settings
+from precompute.study.tuning.trials import Score, Trials
+from precompute.study.tuning.work import work_of
 
 DEFAULT_STEPS = 10_000
 FEWEST_STEPS = 100  # a shorter run holds too few violations to tell settings apart

@@ -11,10 +11,10 @@ import numpy as np
 from online.plant import Array, Plant
 from precompute.errors import TooCostlyError
 from precompute.progress import Progress
-from precompute.sets.cutting import OverBudget, cut, deepest_rows, heights, swollen
-from precompute.sets.frame import WIDE, Frame, harmless_sides
-from precompute.sets.outline import Outline, Work, outline
-from precompute.sets.predecessor import predecessor
+from precompute.sets.explicit.cutting import OverBudget, cut, deepest_rows, heights, swollen
+from precompute.sets.explicit.frame import WIDE, Frame, harmless_sides
+from precompute.sets.explicit.outline import Outline, Work, outline
+from precompute.sets.explicit.predecessor import predecessor
 from precompute.sets.regions import box_rows
 
 FACETS = 300  # the budget of one set: each facet is a row of the controller's QP

@@ -11,8 +11,8 @@ from online.design import Design
 from online.plant import Region
 from online.policy.weights import state_weights
 from online.settings import Settings
-from precompute.study.tuning import Tuning
-from precompute.study.tuning_trials import Score
+from precompute.study.tuning.search import Tuning
+from precompute.study.tuning.trials import Score
 
 _WIDTH = 100
 _MUCH_DEEPER = 2  # times the old depth: more than chance makes of it

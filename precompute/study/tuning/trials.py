@@ -17,7 +17,7 @@ from precompute.progress import Progress
 from precompute.study.parallel import run_all
 from precompute.study.scenario import resampled
 from precompute.study.simulation import DivergedError, Run, closed_loop
-from precompute.study.tuning_work import work_of
+from precompute.study.tuning.work import work_of
 
 _TRANSIENT = 4  # α_t is taken to have settled after the first quarter of a run
 
