@@ -141,13 +141,13 @@ def main() -> None:
     with ProcessPoolExecutor(max_workers=1, max_tasks_per_child=1) as pool:
         rows = list(pool.map(growth, CHAINS))
     sizes = ["States", "Inputs", "Rows × plan variables", "Build, s", "Peak memory, MB", "File, MB"]
-    print(table([*sizes, "Median step, ms", "Worst step, ms", "Steps not ok", "Reach of T_0 in X"], rows))
+    print(table([*sizes, "Median step, ms", "Worst step, ms", "Steps not ok", "Reach of C in X"], rows))
 
     names = ("paper", "double_integrator", "lane_keeping")
     problems = {name: read_problem(EXAMPLES / f"{name}.toml") for name in names}
     rows = [comparison(name, problem.plant, problem.cost) for name, problem in problems.items()]
     rows += [comparison(f"2 masses, {m} forced", mass_chain(2, m), None) for m in (1, 2)]
-    shares = ["Volume of T_0", "Volume of S_1", f"Median reach of S_{COUNT}", "Largest W", "Control cost"]
+    shares = ["Volume of C", "Volume of S_1", f"Median reach of S_{COUNT}", "Largest W", "Control cost"]
     print("\n" + table(["Implicit over explicit", *shares], rows))
 
 

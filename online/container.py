@@ -70,6 +70,8 @@ def unpack(path: PathLike) -> Contents:
     except ArtifactError:
         raise
     except Exception as error:  # h5py raises many kinds for a damaged file
+        if Path(path).suffix.lower() == ".toml":
+            raise ArtifactError(f"it is a problem file. `dadmpc sets {path}` builds its artifact.") from error
         raise ArtifactError(f"it is cut short, damaged or not an HDF5 file. {_AGAIN}") from error
     if str(contents.pop("@checksum", None)) != checksum(contents):
         raise ArtifactError(f"its checksum does not match, so it was damaged or edited. {_AGAIN}")

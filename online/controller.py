@@ -1,5 +1,6 @@
 """Algorithm 1."""
 
+import logging
 from dataclasses import replace
 from types import TracebackType
 from typing import Any, NamedTuple, Self
@@ -20,6 +21,16 @@ from online.safeguard import Safeguard, Status
 from online.situation import Outlook, OutlookReader, Policy, Situation, read_vector
 from online.state import State, StateCodec
 from online.state_file import StateFile
+
+logger = logging.getLogger(__name__)
+
+_OUTSIDE_D = "a known signal lies outside its bounds. Check its sensor, or widen [known]"
+_OUTSIDE_HARD = "the first state lies outside the hard limits. Start inside them"
+_OUTSIDE_W = (
+    "no disturbance in W explains the state. Check for a missed sample, a faulty sensor or an input that "
+    "was not applied, or widen [disturbance]"
+)
+_OVERDRAWN = "there have been more violations than the bound allows. They will be paid back"
 
 
 class Step(NamedTuple):
@@ -99,7 +110,7 @@ class Controller:
         budget, last = self._budget, self._state
         outlook = self._outlook.read(known, reference, price, lower, upper)
         d = outlook.known[0]
-        state, explained = self._observe(read_vector("x", x, self._measured), d)
+        state, breach = self._observe(read_vector("x", x, self._measured), d)
 
         t = last.t + 1
         violated = t > 0 and self._violates(state, outlook)
@@ -108,8 +119,8 @@ class Controller:
         level, alpha_t = budget.level(credit), credit / budget.unit
         self._admissible.place(state, d, level)
 
-        policy = self._backup if level == 0 and self._backup is not None else self._policy
         on_backup = level == 0 and self._backup is not None
+        policy = self._backup if level == 0 and self._backup is not None else self._policy
         proposal: Array | Exception
         try:
             box = self._estimate(credit, on_backup)
@@ -121,8 +132,11 @@ class Controller:
         if on_backup and status == "ok":
             status = "backup"
 
-        guaranteed = last.guaranteed and explained and status != "recovering" and not budget.overdrawn(credit)
+        breach = breach or (_OVERDRAWN if budget.overdrawn(credit) else None)
+        guaranteed = last.guaranteed and not breach and status != "recovering"
         self._commit(State(t, violations, credit, guaranteed, predicted, u))
+        if breach and last.guaranteed:
+            logger.warning("The guarantee ends at step %d: %s.", t, breach)
         rate = violations / t if t else 0.0
         return Step(u.copy(), violated, rate, alpha_t, level or 1, status, guaranteed, t, violations)
 
@@ -145,15 +159,16 @@ class Controller:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self.close()
 
-    def _observe(self, y: Array, d: Array) -> tuple[Array, bool]:
-        """The whole state, and whether the guarantee's conditions cover it and d."""
+    def _observe(self, y: Array, d: Array) -> tuple[Array, str | None]:
+        """The whole state, and the condition of the guarantee that it or d breaks, if there is one."""
         plant, predicted = self._plant, self._state.predicted
-        in_D = not len(d) or plant.known.contains(d)
         if predicted is None:
             x = plant.at_rest(y, d)
-            return x, in_D and plant.hard.contains(x)
-        x = y if len(y) == len(predicted) else np.concatenate([y, predicted[len(y) :]])
-        return x, in_D and self._state.guaranteed and self._in_W(x - predicted)
+            breach = None if plant.hard.contains(x) else _OUTSIDE_HARD
+        else:
+            x = y if len(y) == len(predicted) else np.concatenate([y, predicted[len(y) :]])
+            breach = _OUTSIDE_W if self._state.guaranteed and not self._in_W(x - predicted) else None
+        return x, _OUTSIDE_D if len(d) and not plant.known.contains(d) else breach
 
     def _violates(self, x: Array, outlook: Outlook) -> bool:
         """v_t, against the bounds in force and with no tolerance."""

@@ -18,7 +18,10 @@ from online.plant import Array
 FORMAT = "dad-mpc-state"
 FORMAT_VERSION = 1
 
-_DAMAGED = "The state is damaged. Restore a copy, or delete it to start the count again from zero."
+_DAMAGED = (
+    "The state is damaged, or this is another kind of file. Check the path, restore a copy, or name a new "
+    "state file to count from zero."
+)
 
 
 class State(NamedTuple):

@@ -18,9 +18,10 @@ from online.plant import Array, Plant, Region
 from precompute.calibration import calibrate, with_disturbance_from
 from precompute.errors import NoSetError
 from precompute.feedback import design_feedback
+from precompute.progress import muted
 from precompute.sets.certificate import certify
-from precompute.sets.explicit import explicit_sets
 from precompute.sets.diagnosis import find_obstacle
+from precompute.sets.explicit import explicit_sets
 from precompute.study.parallel import run_all
 
 ALPHA = 0.2
@@ -60,6 +61,7 @@ def trials(study: Study, count: int) -> dict[Variant, list[Trial]]:
     return {variant: done[i * count : (i + 1) * count] for i, variant in enumerate(VARIANTS)}
 
 
+@muted("online")  # the table counts the runs that lose the guarantee
 def _trial(job: tuple[Design, Variant, int]) -> Trial:
     example, variant, number = job
     truth = replace(example, plant=_with_limits(example.plant, variant))

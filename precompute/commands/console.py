@@ -1,4 +1,4 @@
-"""What the commands share: progress and messages on standard error, and care for the user's files."""
+"""What the commands show: progress and messages on standard error, and the next command to try."""
 
 import logging
 import shlex
@@ -11,7 +11,6 @@ from pathlib import Path
 
 import click
 
-from online.errors import InputError
 from online.files import PathLike
 from precompute.progress import Progress, silent
 
@@ -74,14 +73,6 @@ def messages_shown() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
-
-
-def refuse_overwriting(output: PathLike, *inputs: PathLike | None) -> None:
-    """Refuse an output path that is one of the inputs, under whatever name."""
-    target = Path(output).resolve()
-    for path in inputs:
-        if path is not None and Path(path).exists() and target.exists() and target.samefile(path):
-            raise InputError(f"{output}: this is also an input, and would be lost. Name another output file.")
 
 
 def suggest(command: str, *arguments: PathLike) -> None:

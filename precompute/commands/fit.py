@@ -9,8 +9,9 @@ import click
 
 from online.errors import InputError
 from online.files import write_atomically
-from precompute.commands.console import progress_bar, refuse_overwriting, suggest
+from precompute.commands.console import progress_bar, suggest
 from precompute.commands.log_options import log_options
+from precompute.commands.outputs import refuse_overwriting
 from precompute.errors import LogError
 from precompute.logs import LogOptions, read_log
 from precompute.logs.options import SECONDS_IN
@@ -117,7 +118,7 @@ def fit(
 
     output = output or path.with_suffix(".toml")
     refuse_overwriting(output, path)
-    if output.exists() and not force:
+    if output.resolve().exists() and not force:
         raise InputError(
             f"{output}: this file exists, and may hold your edits. Name another with -o, or give --force."
         )

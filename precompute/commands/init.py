@@ -17,7 +17,7 @@ def init(path: Path) -> None:
 
     An existing file is never overwritten.
     """
-    if path.exists():
+    if path.resolve().exists():
         raise InputError(f"{path}: it exists already, and was left as it is. Name a new file.")
     write_atomically(path, resources.files("precompute.problem").joinpath("starter.toml").read_bytes())
     click.echo(f"Wrote {path}. It works as it is; edit it to describe your plant.")

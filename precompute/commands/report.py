@@ -7,7 +7,8 @@ import click
 from online.artifact import load
 from online.files import write_atomically
 from precompute.commands.cluster_option import cluster_option
-from precompute.commands.console import progress_bar, refuse_overwriting
+from precompute.commands.console import progress_bar
+from precompute.commands.outputs import REPORT, refuse_overwriting
 
 
 @click.command()
@@ -33,7 +34,7 @@ def report(artifact: Path, output: Path, steps: int | None, seed: int, cluster: 
     """
     from precompute.study.report import report_page
 
-    refuse_overwriting(output, artifact)
+    refuse_overwriting(output, artifact, kind=REPORT)
     design = load(artifact)
     with progress_bar() as progress:
         page = report_page(design, steps=steps, seed=seed, cluster=cluster, progress=progress)

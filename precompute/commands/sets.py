@@ -5,8 +5,9 @@ from pathlib import Path
 
 import click
 
-from precompute.commands.console import progress_bar, refuse_overwriting, suggest
+from precompute.commands.console import progress_bar, suggest
 from precompute.commands.log_options import log_options
+from precompute.commands.outputs import ARTIFACT, refuse_overwriting
 from precompute.commands.summary import show_summary
 from precompute.logs import LogOptions
 
@@ -32,7 +33,7 @@ def sets(path: Path, output: Path | None, log: Path | None, options: LogOptions)
     problem = read_problem(path)
     problem = replace(problem, log_options=replace(problem.log_options, **options.given()))
     output = output or path.with_suffix(".h5")
-    refuse_overwriting(output, path, log, problem.log)
+    refuse_overwriting(output, path, log, problem.log, kind=ARTIFACT)
     with progress_bar() as progress:
         design = make_design(problem, log, progress)
         progress("Loading the controller", 0, None)

@@ -13,13 +13,14 @@ from online.design import Design
 from online.errors import InputError
 from online.files import write_atomically
 from online.plant import Array
-from precompute.commands.console import progress_bar, refuse_overwriting
+from precompute.commands.console import progress_bar
 from precompute.commands.log_options import log_options
+from precompute.commands.outputs import TRAJECTORY, refuse_overwriting
 from precompute.logs import LogOptions
 from precompute.study.outcome import summary, trajectory_csv, verdict
 from precompute.study.replay import replayed, started_inside
 from precompute.study.scenario import Scenario, resampled, windows
-from precompute.study.schedule import with_schedule
+from precompute.study.schedule import read_schedule, scheduled
 from precompute.study.simulation import closed_loop
 
 _STEPS = 1000
@@ -99,11 +100,12 @@ def simulate(
         raise click.UsageError("a replay draws nothing at random. Leave out --seed.")
     if table and plot and table.resolve() == plot.resolve():
         raise click.UsageError("--csv and --plot name the same file. Give each its own.")
-    for output in filter(None, [table, plot]):
-        refuse_overwriting(output, artifact, replay, schedule)
+    if table:
+        refuse_overwriting(table, artifact, replay, schedule, kind=TRAJECTORY)
     if plot:
         from precompute.study import plot_style, plots
 
+        refuse_overwriting(plot, artifact, replay, schedule)
         kind = plot_style.picture_format(plot)
 
     controller = Controller.from_file(artifact, **{k: v for k, v in settings.items() if v is not None})
@@ -121,7 +123,7 @@ def simulate(
         if schedule:
             # With a replay, these two flags point into the log.
             own = replace(options, time_column=None, sheet=None) if replay else options
-            scenario = with_schedule(design, scenario, schedule, own)
+            scenario = scheduled(design, scenario, read_schedule(design, schedule, own))
         if forecast == "perfect":
             scenario = replace(
                 scenario, forecast=windows(scenario.known, scenario.steps, design.settings.horizon)

@@ -8,8 +8,11 @@ import click
 from online.artifact import load, save
 from online.design import Design
 from precompute.commands.cluster_option import cluster_option
-from precompute.commands.console import progress_bar, refuse_overwriting, suggest
+from precompute.commands.console import progress_bar, suggest
+from precompute.commands.outputs import ARTIFACT, refuse_overwriting
+from precompute.logs import LogOptions
 from precompute.study import tuning
+from precompute.study.schedule import read_schedule
 from precompute.study.tuning.account import account
 
 
@@ -29,6 +32,11 @@ from precompute.study.tuning.account import account
     type=int,
     help=f"The length of run to tune for: {tuning.DEFAULT_STEPS:,}, or fewer if the controller is slow.",
 )
+@click.option(
+    "--schedule",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Tune under these comfort bounds, references and prices, as `simulate` takes them.",
+)
 @cluster_option
 def tune(
     artifact: Path,
@@ -36,6 +44,7 @@ def tune(
     alpha: float | None,
     bound: str | None,
     steps: int | None,
+    schedule: Path | None,
     cluster: str | None,
 ) -> None:
     """Lower the cost by searching eta, slack_weight and the initial confidence. The bound stays.
@@ -43,14 +52,15 @@ def tune(
     The winner is checked on disturbances that the search did not use, and the old settings are kept if
     they do better there. It takes a minute or two.
     """
-    refuse_overwriting(output, artifact)
+    refuse_overwriting(output, artifact, schedule, kind=ARTIFACT)
     design = _aimed(load(artifact), alpha, bound)
+    rows = read_schedule(design, schedule, LogOptions()) if schedule else None
     with progress_bar() as progress:
-        result = tuning.tune(design, steps, progress, cluster)
+        result = tuning.tune(design, steps, progress, cluster, schedule=rows)
     save(result.design, output)
     click.echo(account(design, result))
     click.echo(f"\nWrote {output}.")
-    suggest("simulate", output, "--steps", str(result.steps))
+    suggest("simulate", output, "--steps", str(result.steps), *(("--schedule", schedule) if schedule else ()))
 
 
 def _aimed(design: Design, alpha: float | None, bound: str | None) -> Design:

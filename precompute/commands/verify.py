@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from precompute.commands.console import progress_bar, refuse_overwriting
+from precompute.commands.console import progress_bar
+from precompute.commands.outputs import ARTIFACT, refuse_overwriting
 from precompute.commands.summary import show_summary
 from precompute.errors import CertificateError
 
@@ -25,7 +26,7 @@ def verify(artifact: Path, exact: bool, output: Path | None) -> None:
     from precompute.sets.certificate import certify
 
     if output:
-        refuse_overwriting(output, artifact)
+        refuse_overwriting(output, artifact, kind=ARTIFACT)
     design = load(artifact)
     if exact and (design.sets is None or design.sets.method != "explicit"):
         raise CertificateError(

@@ -1,8 +1,5 @@
 """A problem file that `sets` accepts as it is: with the guarantee if some guessed limits allow it."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 from online.files import PathLike
@@ -11,7 +8,7 @@ from precompute.fit.identification import Fit
 from precompute.fit.limits import Limits, guesses
 from precompute.fit.problem_text import Source, problem_text
 from precompute.problem import parse_problem
-from precompute.progress import Progress, silent
+from precompute.progress import Progress, muted, silent
 from precompute.sets.choice import certified_sets
 
 
@@ -29,7 +26,7 @@ def draft_problem(fit: Fit, source: Source, path: PathLike, progress: Progress =
         text = problem_text(fit, source, limits)
         problem = parse_problem(text, path)
         try:
-            with _without_notes_on_sets():
+            with muted("precompute.sets"):
                 certified_sets(problem.plant, problem.count, problem.method, progress)
         except (NoSetError, TooCostlyError, GeometryError, CertificateError) as error:
             # The advice to select backup mode is left out, since the draft takes it.
@@ -39,15 +36,3 @@ def draft_problem(fit: Fit, source: Source, path: PathLike, progress: Progress =
         else:
             return Draft(text, limits, None)
     return Draft(problem_text(fit, source, limits, no_set), limits, no_set)
-
-
-@contextmanager
-def _without_notes_on_sets() -> Iterator[None]:
-    """Those notes would speak of guesses that the user never sees."""
-    logger = logging.getLogger("precompute.sets")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

@@ -135,7 +135,9 @@ def read_numeric_time(
         return Timeline(((numbers - SERIAL_EPOCH) * DAY).round(3), Kind.LOCAL)
     doubt = f"From row {column.rows[0]} on, {column.name} holds numbers with no unit, which were taken"
     if plain(name) in COUNTER_NAMES and (given % 1 == 0).all() and (steps == 1).any():
-        notes.append(f"{doubt} to count the rows. {how_to_set('time_unit', 'UNIT', case='they are times')}")
+        if plain(name) not in ("step", "sample"):
+            remedy = how_to_set("time_unit", "UNIT", case="they are times")
+            notes.append(f"{doubt} to count the rows. {remedy}")
         return Timeline(numbers, Kind.COUNTER)
     notes.append(f"{doubt} as seconds. {how_to_set('time_unit', 'UNIT', case='they are not')}")
     return Timeline(numbers, Kind.ELAPSED, unit_assumed=True)

@@ -30,6 +30,7 @@ def problem_from(problem: PathLike | Mapping[str, Any], model: Any = None) -> Pr
         raise ProblemError(f"{source}: [model] is not a table. Pass a state-space object as model=.")
     if model is not None:
         tables["model"] = _with_state_space(given, model, source)
+        tables |= _with_labels(tables, model)
     return parse_problem(_toml(tables), source)
 
 
@@ -52,6 +53,17 @@ def _with_state_space(table: Mapping[str, Any], model: Any, source: str) -> dict
         if table.get(key) is not None and not np.array_equal(table[key], value):
             raise ProblemError(f"{source}: [model] {key} differs from the state-space model's. Take it out.")
     return {**table, **found}
+
+
+def _with_labels(tables: Mapping[str, Any], model: Any) -> dict[str, Any]:
+    """The tables that take their names from python-control's labels, unless those are its default x[0], …"""
+    named = {}
+    for key, attribute in [("states", "state_labels"), ("inputs", "input_labels")]:
+        labels, table = getattr(model, attribute, ()), tables.get(key)
+        chosen = any(not re.fullmatch(r"[xu]\[\d+\]", label) for label in labels)
+        if chosen and isinstance(table, Mapping) and table.get("names") is None:
+            named[key] = {**table, "names": list(labels)}
+    return named
 
 
 def _toml(table: Mapping[str, Any], heading: str = "") -> str:

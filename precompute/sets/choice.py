@@ -8,12 +8,11 @@ from online.errors import InputError
 from online.limits import MAX_SETS, MAX_STATES
 from online.plant import Plant
 from precompute.errors import CertificateError, NoSetError, TooCostlyError
-from precompute.progress import Progress, silent
+from precompute.progress import Progress, muted, silent
 from precompute.sets.certificate import certify
-from precompute.sets.diagnosis import WITHOUT_SETS, explain, refuse_unusable_regions
+from precompute.sets.diagnosis import WITHOUT_SETS, explain, find_obstacle, refuse_unusable_regions
 from precompute.sets.explicit import MAX_EXPLICIT_STATES, explicit_sets
 from precompute.sets.implicit import implicit_sets
-from precompute.sets.diagnosis import find_obstacle
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +38,7 @@ def certified_sets(plant: Plant, count: int, method: str = "auto", progress: Pro
             progress("Certificate", 0, None)
             return replace(sets, certificates=certify(plant, sets))
         except (NoSetError, TooCostlyError, CertificateError) as error:
-            logger.info("No %s sets: %s", name, error)
+            logger.debug("No %s sets: %s", name, error)
             failures[name] = error
         if len(failures) == 1:
             progress("Looking for the cause", 0, None)
@@ -57,7 +56,8 @@ def certified_sets(plant: Plant, count: int, method: str = "auto", progress: Pro
         raise TooCostlyError(f"the sets are too costly to compute. {causes}\n{other}{WITHOUT_SETS}")
     finding = str(failures[fruitless[-1]]) if obstacle is None else obstacle
     affordable = [name for name in methods if not isinstance(failures.get(name), TooCostlyError)]
-    raise explain(plant, count, _trial_methods(plant, affordable or methods), finding, progress)
+    with muted("precompute.sets"):
+        raise explain(plant, count, _trial_methods(plant, affordable or methods), finding, progress)
 
 
 def _trial_methods(plant: Plant, methods: list[str]) -> list[str]:

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from online.plant import Array, Plant, Region
 from precompute.errors import GeometryError, NoSetError
 from precompute.sets.certificate import certify
+from precompute.sets.diagnosis import find_obstacle
 from precompute.sets.explicit import explicit_sets
 from precompute.sets.geometry.arguments import matrix, vector
-from precompute.sets.diagnosis import find_obstacle
 from precompute.sets.polytope import Polytope
 
 _PLAIN_ITERATIONS, _PLAIN_ROWS = 10, 40  # limits of the iteration with no margin, which need not end

@@ -10,6 +10,7 @@ import numpy as np
 
 from online.design import Design
 from online.estimator import explained
+from online.plant import Array
 from online.settings import Rates
 from precompute.study.scenario import Scenario
 from precompute.study.simulation import Run
@@ -34,6 +35,7 @@ def summary(design: Design, run: Run) -> dict[str, Any]:
         "V_T": run.final_rate,
         "max_V_t": run.max_rate,
         "bound_held": bound_held(settings.rates(), run),
+        "hard_crossings": int(_beyond_hard_limits(design, run).any(axis=1).sum()),
         "guaranteed": run.guaranteed,
         "status": {status: counts[status] for status in STATUSES},
         "input_sums": dict(zip(plant.inputs.names, run.u.sum(axis=0).tolist(), strict=True)),
@@ -46,8 +48,11 @@ def bound_held(rates: Rates, run: Run) -> bool:
 
 
 def verdict(design: Design, scenario: Scenario, run: Run) -> list[str]:
-    """Two plain statements: on the bound, and on the conditions of the guarantee."""
-    return [_on_bound(design.settings.rates(), run), _on_conditions(design, scenario, run)]
+    """Plain statements: on the bound, on the conditions of the guarantee, and on any hard limits."""
+    statements = [_on_bound(design.settings.rates(), run), _on_conditions(design, scenario, run)]
+    if np.isfinite(design.plant.hard.extent).any():
+        statements.append(_on_hard_limits(design, run))
+    return statements
 
 
 def trajectory_csv(design: Design, scenario: Scenario, run: Run) -> bytes:
@@ -115,6 +120,22 @@ def _on_bound(rates: Rates, run: Run) -> str:
     if (t := _window_excess(rates, run)) is not None:
         return f"The bound on windows was BROKEN: L steps up to step {t} had more than {most}. Still, {held}."
     return f"The bound held: {held}, and no L steps in a row had more than {most}."
+
+
+def _beyond_hard_limits(design: Design, run: Run) -> Array:
+    """How far each state lay outside its hard limits, at each of x_0 … x_T."""
+    hard = design.plant.hard
+    return np.maximum(hard.lower - run.x, run.x - hard.upper).clip(0)
+
+
+def _on_hard_limits(design: Design, run: Run) -> str:
+    beyond = _beyond_hard_limits(design, run)
+    times = np.flatnonzero(beyond.any(axis=1))
+    if not len(times):
+        return "The hard limits were never crossed."
+    deepest = zip(design.plant.states.names, beyond.max(axis=0), strict=True)
+    depths = ", ".join(f"{name} by up to {depth:.4g}" for name, depth in deepest if depth)
+    return f"The hard limits were CROSSED from step {times[0]}, on {len(times)} steps in all: {depths}."
 
 
 def _on_conditions(design: Design, scenario: Scenario, run: Run) -> str:

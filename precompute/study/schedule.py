@@ -18,13 +18,16 @@ from precompute.logs.sheets import sheets_in
 from precompute.logs.spacing import SAME_SAMPLE_TIME, spell_duration
 from precompute.study.scenario import Scenario
 
+Schedule = dict[str, Array]
+"""Rows for some of the fields lower, upper, reference and price of a `Scenario`."""
+
 _LOOKS_SCHEDULED = re.compile(r"[_ ](lower|upper|reference|price)\s*([(\[].*)?$", re.IGNORECASE)
 
 
-def with_schedule(design: Design, scenario: Scenario, path: PathLike, options: LogOptions) -> Scenario:
-    """The scenario with a file's columns STATE_lower, STATE_upper, STATE_reference and INPUT_price.
+def read_schedule(design: Design, path: PathLike, options: LogOptions) -> Schedule:
+    """A file's columns STATE_lower, STATE_upper, STATE_reference and INPUT_price.
 
-    The first row is for time 0, and a short table repeats. What has no column stays as in the design.
+    A signal with no column keeps the design's value.
     """
     plant, m = design.plant, design.plant.measured
     usual = {
@@ -35,7 +38,7 @@ def with_schedule(design: Design, scenario: Scenario, path: PathLike, options: L
     }
     possible = [f"{name}_{key}" for key, (names, _) in usual.items() for name in names]
     columns = _read(plant, path, _present(path, possible, options), options)
-    schedules: dict[str, Array] = {}
+    schedules: Schedule = {}
     for key, (names, defaults) in usual.items():
         given = [columns.get(f"{name}_{key}") for name in names]
         if any(column is not None for column in given):
@@ -44,8 +47,13 @@ def with_schedule(design: Design, scenario: Scenario, path: PathLike, options: L
             ]
             schedules[key] = np.column_stack(np.broadcast_arrays(*filled))
     _refuse_narrower(plant, path, schedules)
+    return schedules
+
+
+def scheduled(design: Design, scenario: Scenario, schedule: Schedule) -> Scenario:
+    """The scenario under a schedule. Its first row is for time 0, and a short one repeats."""
     times = np.arange(scenario.steps + design.settings.horizon + 1)
-    return replace(scenario, **{key: rows[times % len(rows)] for key, rows in schedules.items()})
+    return replace(scenario, **{key: rows[times % len(rows)] for key, rows in schedule.items()})
 
 
 def _present(path: PathLike, possible: list[str], options: LogOptions) -> list[str]:
@@ -92,7 +100,7 @@ def _read(plant: Plant, path: PathLike, names: list[str], options: LogOptions) -
     return dict(zip(names, log.values.T, strict=True))
 
 
-def _refuse_narrower(plant: Plant, path: PathLike, schedules: dict[str, Array]) -> None:
+def _refuse_narrower(plant: Plant, path: PathLike, schedules: Schedule) -> None:
     for key, sign, tightest in [("lower", 1, plant.states.lower), ("upper", -1, plant.states.upper)]:
         if key in schedules and (narrower := sign * schedules[key] > sign * tightest[: plant.measured]).any():
             row, i = np.argwhere(narrower)[0]

@@ -15,7 +15,7 @@ from online.design import Design
 from online.errors import DadMpcError
 from online.plant import Array
 from online.scales import state_scale
-from precompute.progress import Progress, silent
+from precompute.progress import Progress, muted, silent
 from precompute.study.scenario import Scenario, windows
 
 _BATCH = 100  # steps between two reports of progress
@@ -70,6 +70,7 @@ def _one_warning() -> Iterator[None]:
 
 
 @_one_warning()
+@muted("online.controller")  # `verdict` says why a run lost the guarantee
 def closed_loop(controller: Controller, scenario: Scenario, progress: Progress = silent) -> Run:
     """Run a fresh controller through a scenario. It is also shown x_T, so that it counts that state."""
     design, T = controller.design, scenario.steps

@@ -120,7 +120,8 @@ def test_what_is_not_an_artifact_is_refused(tmp_path, copy):
     os.truncate(copy, MAX_ARTIFACT_BYTES + 1)
     for path, words in [
         (tmp_path, "no such file"),
-        (EXAMPLES / "paper.toml", "not an HDF5"),
+        (EXAMPLES / "paper.csv", "not an HDF5"),
+        (EXAMPLES / "paper.toml", "a problem file"),
         (copy, "limit"),
     ]:
         with pytest.raises(ArtifactError, match=words):

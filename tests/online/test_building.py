@@ -132,3 +132,8 @@ def test_the_default_backup_allows_for_W_itself_and_not_the_box_around_it():
     controller = Controller(build(tables), slack_weight=0.1)
     _, steps = drive(controller, np.ones(1), lambda *_: lambda *_: -np.ones(1), 100)
     assert 0 < max(step.violation_rate for step in steps) <= 0.05
+
+
+def test_the_known_signal_is_named_as_the_cause(room, caplog):
+    Controller(room).step([20], 99)
+    assert "a known signal lies outside its bounds" in caplog.text

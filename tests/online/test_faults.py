@@ -113,10 +113,19 @@ def test_violations_from_a_kick_are_paid_back(paper_design):
     assert steps[-1].status == "ok"
 
 
-def test_a_harmless_disturbance_outside_W_still_ends_the_guarantee(paper_design):
+def test_a_harmless_disturbance_outside_W_still_ends_the_guarantee(paper_design, caplog):
     controller, plant = Controller(paper_design), paper_design.plant
     step = controller.step(plant.A @ START + plant.B @ controller.step(START).u + [3.001, 0])
     assert (step.status, step.violated, step.guaranteed) == ("ok", False, False)
+    controller.step(START)
+    assert caplog.text.count("The guarantee ends") == 1
+    assert "at step 1: no disturbance in W explains the state" in caplog.text
+
+
+def test_a_start_past_a_hard_limit_is_never_guaranteed(caplog):
+    design = build(problem(states={"hard_lower": [-np.inf, -1]}))
+    assert not Controller(design).step([6, -1.5]).guaranteed
+    assert "at step 0: the first state lies outside the hard limits" in caplog.text
 
 
 @pytest.mark.parametrize("size", [1e3, 1e15, 1e308])

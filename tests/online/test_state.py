@@ -153,3 +153,10 @@ def test_a_path_that_cannot_hold_state_is_refused(paper_design, tmp_path, name):
     (tmp_path / "loop").symlink_to(tmp_path / "loop")
     with pytest.raises(StateError):
         Controller(paper_design, state_file=tmp_path / name)
+
+
+def test_another_kind_of_file_is_never_advised_away(paper_design, paper_artifact, tmp_path):
+    (path := tmp_path / "plant.h5").write_bytes(paper_artifact.read_bytes())
+    with pytest.raises(StateError, match="another kind of file") as caught:
+        Controller(paper_design, state_file=path)
+    assert "delete" not in str(caught.value)

@@ -139,3 +139,11 @@ def test_help_imports_nothing_heavy():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
     assert run.returncode == 0, run.stderr
+
+
+def test_chosen_labels_of_python_control_become_names():
+    labelled = state_space("control", *HELD, C, D, dt=0.5, states=["position", "speed"])
+    plant = problem_from(paper(model=NO_MATRICES, states={"names": None}), labelled).plant
+    assert (plant.states.names, plant.inputs.names) == (("position", "speed"), ("u1",))
+    plant = problem_from(paper(model=NO_MATRICES, states={"names": ["a", "b"]}), labelled).plant
+    assert plant.states.names == ("a", "b")

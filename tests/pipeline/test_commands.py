@@ -55,6 +55,12 @@ def test_init_never_overwrites():
     assert Path("mine.toml").read_text() == "mine"
 
 
+def test_init_never_overwrites_by_way_of_a_missing_folder():
+    Path("mine.toml").write_text("mine")
+    run("init", "folder/../mine.toml", status=1)
+    assert Path("mine.toml").read_text() == "mine"
+
+
 def test_sets_shows_what_it_built_and_builds_the_same_bytes_anywhere(paper_artifact):
     for name in ("paper.toml", "paper.csv"):
         shutil.copy(EXAMPLES / name, name)
@@ -143,3 +149,33 @@ def test_verify_records_the_exact_certificate_in_a_copy(paper_design):
     save(replace(paper_design, sets=replace(paper_design.sets, certificates=("float",))), "a.h5")
     assert "in rational arithmetic" in run("verify", "a.h5", "--exact", "-o", "b.h5").stdout
     assert [load(name).sets.certificates for name in ("a.h5", "b.h5")] == [("float",), ("float", "exact")]
+
+
+@pytest.mark.parametrize("victim", ["notes.toml", "log.csv", "README"])
+@pytest.mark.parametrize(
+    "command",
+    ["sets p.toml -o", "verify p.h5 -o", "tune p.h5 -o", "report p.h5 -o", "simulate p.h5 --csv"],
+)
+def test_an_output_never_replaces_a_file_of_another_kind(paper_artifact, command, victim):
+    write(scalar())
+    shutil.copy(paper_artifact, "p.h5")
+    Path(victim).write_text("x1,u1\n0,0\n")
+    assert "would be lost" in run(*command.split(), victim, status=1).stderr
+    assert Path(victim).read_text() == "x1,u1\n0,0\n"
+
+
+@pytest.mark.parametrize(
+    "command", ["sets p.toml -o", "report p.h5 --steps 5 -o", "simulate p.h5 --steps 5 --csv"]
+)
+def test_an_output_replaces_an_empty_file_and_its_own_kind(command):
+    write(scalar())
+    run("sets", "p.toml")
+    Path("out").touch()
+    for _ in range(2):
+        run(*command.split(), "out")
+        assert Path("out").stat().st_size
+
+
+def test_a_problem_file_given_as_an_artifact_is_sent_to_sets():
+    write(scalar())
+    assert "`dadmpc sets p.toml`" in run("simulate", "p.toml", status=1).stderr

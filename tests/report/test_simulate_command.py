@@ -215,3 +215,13 @@ def test_a_mistake_gets_a_remedy_and_changes_no_file(arguments, message, tmp_pat
     assert result.exit_code != 0
     assert message in result.stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_crossed_hard_limits_are_reported(tmp_path):
+    precompute.save(precompute.build(changed(ROOM, states={"hard_lower": [19]})), path := tmp_path / "a.h5")
+    assert "The hard limits were never crossed." in run("simulate", path, "--steps", 20).stdout
+    cold = path, "--steps", 20, "--start", 5
+    figures = simulate(*cold, "--csv", tmp_path / "run.csv")
+    assert 1 < figures["hard_crossings"] == (columns_of(tmp_path / "run.csv")["Ti"] < 19).sum()
+    assert "CROSSED from step 0" in (text := run("simulate", *cold).stdout)
+    assert "Ti by up to 14." in text

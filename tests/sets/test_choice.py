@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from precompute.errors import NoSetError, TooCostlyError
-from precompute.sets.explicit import build as explicit
 from precompute.sets.choice import certified_sets
 from precompute.sets.diagnosis import find_obstacle
+from precompute.sets.explicit import build as explicit
 from tests.plants import make_plant, paper_plant
 from tests.sets.plants import INF, double_integrator, logged_building, mass_chain, with_row
 
@@ -113,3 +113,10 @@ def test_a_large_plant_gets_a_proof_and_a_remedy():
 def test_growth_without_an_equilibrium_is_no_obstacle():
     assert find_obstacle(make_plant([[1]], [[1]], (0, INF), (2, 3), (-1, 1))) is None
     assert find_obstacle(make_plant([[1]], [[1]], (0, INF), (-3, 0.5), (-1, 1))) == [0]
+
+
+def test_the_search_for_a_remedy_leaves_no_notes(caplog):
+    caplog.set_level("INFO", "precompute")
+    open_sided = double_integrator(x=([-INF, -2], [2, 2]), w=(-1.5, 1.5))
+    assert "One exists if" in str(refusal(open_sided, "implicit"))
+    assert not caplog.messages

@@ -8,9 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 from precompute import Polytope, pre
-from precompute.sets.explicit import iteration
 from precompute.sets.certificate import certify
-from precompute.sets.explicit import explicit_sets
+from precompute.sets.explicit import explicit_sets, iteration
 from tests.plants import make_plant, paper_plant
 from tests.sets.plants import (
     INF,

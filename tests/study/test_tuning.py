@@ -13,7 +13,11 @@ from benchmarks.paper.methods import Dad
 from online import Controller, DadMpcError
 from online.artifact import load
 from online.policy.weights import state_weights
+from precompute.progress import silent
 from precompute.study import tuning
+from precompute.study.scenario import resampled
+from precompute.study.schedule import scheduled
+from precompute.study.simulation import closed_loop
 from precompute.study.tuning import tune
 from precompute.study.tuning.account import account
 from precompute.study.tuning.space import STIFFNESSES, Point, Space
@@ -153,3 +157,26 @@ def test_the_command_refuses_before_it_works(tmp_path, monkeypatch, options, rem
     assert result.exit_code == 1
     assert remedy in result.stderr
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_a_schedule_sets_the_cost_and_the_depth_of_a_trial():
+    design = with_settings(design_of("room"), bound="asymptotic", alpha_0=0.5)
+    night = {"lower": np.repeat([[20.0], [15.0]], 12, axis=0)}
+    plain, set_back = (
+        Trials(design, schedule, silent, None).score([design.settings], range(1), 240, "")[0]
+        for schedule in ({}, night)
+    )
+    x = closed_loop(Controller(design), scheduled(design, resampled(design, 240, 0), night)).x[:, 0]
+    assert set_back.cost < plain.cost
+    assert set_back.depth.item() == pytest.approx((np.resize(night["lower"], 241) - x)[1:].max())
+    assert set_back.depth.item() < 20 - x.min()
+
+
+def test_a_priced_plant_is_warned_unless_it_was_tuned_under_its_schedule(tmp_path, monkeypatch):
+    monkeypatch.setattr(tuning, "tune", functools.partial(tune, budget=0))
+    (schedule := tmp_path / "night.csv").write_text("Ti_lower\n20\n20\n17\n17\n")
+    command = "tune", artifact_of("room", tmp_path), "-o", tmp_path / "tuned.h5", "--steps", 300
+    assert "comfort schedule" in " ".join(run(*command).stdout.split())
+    said = run(*command, "--schedule", schedule).stdout
+    assert "comfort schedule" not in " ".join(said.split())
+    assert "--steps 300 --schedule" in said

@@ -9,11 +9,11 @@ from online.plant import Array, Plant, Region
 from online.scales import radius, state_scale
 from precompute.errors import NoSetError
 from precompute.progress import Progress
+from precompute.sets.diagnosis.obstacles import limits
+from precompute.sets.diagnosis.remedies import Search
 from precompute.sets.explicit.frame import harmless_sides, within_sides
 from precompute.sets.geometry.rounding import normalised, product, snapped
-from precompute.sets.diagnosis.obstacles import limits
 from precompute.sets.regions import generators
-from precompute.sets.diagnosis.remedies import Search
 
 WITHOUT_SETS = 'To run without the guarantee, set method = "none" under [sets].'
 _VAST = 1e4  # times a state's natural unit: the margin is then a good part of a step

@@ -12,9 +12,9 @@ from scipy.optimize import OptimizeResult, linprog
 from online.plant import Array, Plant
 from precompute.errors import TooCostlyError
 from precompute.sets.explicit.frame import natural_frame
-from precompute.sets.geometry.rounding import snapped
 from precompute.sets.explicit.iteration import shrinks_to_nothing
 from precompute.sets.explicit.outline import Work
+from precompute.sets.geometry.rounding import snapped
 from precompute.sets.polytope import Polytope
 from precompute.sets.regions import extreme_points, support
 

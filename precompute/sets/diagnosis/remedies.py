@@ -11,11 +11,11 @@ from online.scales import middle
 from precompute.errors import CertificateError, NoSetError, TooCostlyError
 from precompute.progress import Progress
 from precompute.sets.certificate import certify
+from precompute.sets.diagnosis.obstacles import static_obstacle
 from precompute.sets.explicit import explicit_core, explicit_sets
 from precompute.sets.explicit.frame import natural_frame
-from precompute.sets.implicit import implicit_sets
-from precompute.sets.diagnosis.obstacles import static_obstacle
 from precompute.sets.explicit.outline import Work
+from precompute.sets.implicit import implicit_sets
 from precompute.sets.regions import generators, resized
 
 _TRIAL_WORK = 1_000_000  # a trial that takes more counts as a failure

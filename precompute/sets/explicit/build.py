@@ -11,8 +11,8 @@ from precompute.progress import Progress, silent
 from precompute.sets.explicit.frame import Frame, natural_frame
 from precompute.sets.explicit.iteration import ROOM, chain, invariant_core, wide_box
 from precompute.sets.explicit.outline import Outline, Work, outline
-from precompute.sets.polytope import Polytope
 from precompute.sets.explicit.predecessor import predecessor
+from precompute.sets.polytope import Polytope
 from precompute.sets.regions import support
 
 logger = logging.getLogger(__name__)

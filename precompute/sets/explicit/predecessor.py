@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from online.plant import Array, Plant
-from precompute.sets.geometry.rounding import product, snapped
 from precompute.sets.explicit.outline import Outline, Work, outline, unit_rows
+from precompute.sets.geometry.rounding import product, snapped
 from precompute.sets.regions import support
 
 _INPUT_ROW_MARGIN = 1e-7  # of a general row of U: ten times what the controller gives up to its solver

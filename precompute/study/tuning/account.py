@@ -89,8 +89,14 @@ def _cautions(design: Design, tuning: Tuning) -> list[str]:
         cautions.append(f"On {beyond} of those runs the violations went further beyond α than tuning allows.")
     before, after = (score.depth.max(initial=0) for score in (tuning.old, chosen))
     if after > _MUCH_DEEPER * before:
+        remedy = "tighten" if np.isfinite(design.plant.hard.extent).any() else "set"
         cautions.append(
             "Violations now go much deeper: the bound limits how often they happen, not how far. If that "
-            "matters, set hard_lower and hard_upper under [states], build the sets and tune again."
+            f"matters, {remedy} hard_lower and hard_upper under [states], build the sets and tune again."
+        )
+    if tuning.improved and design.cost.price.any() and not tuning.scheduled:
+        cautions.append(
+            "These settings suit fixed bounds and prices. Under a comfort schedule or a tariff they can cost "
+            "more than the old ones: if you use either, tune with --schedule."
         )
     return cautions

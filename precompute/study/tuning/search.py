@@ -15,6 +15,7 @@ from online.errors import InputError
 from online.settings import Settings
 from precompute.progress import Progress, silent
 from precompute.study.scenario import MAX_STEPS
+from precompute.study.schedule import Schedule
 from precompute.study.simulation import DivergedError
 from precompute.study.tuning.space import STIFFNESSES, Point, Space, pilot_settings
 from precompute.study.tuning.trials import Score, Trials
@@ -50,6 +51,7 @@ class Tuning:
     steps: int  # of each run
     credit: float  # the violations beyond α T that a run may have
     tried: int  # how many settings the search ran
+    scheduled: bool  # whether the runs followed a schedule
 
 
 def tune(
@@ -58,6 +60,7 @@ def tune(
     progress: Progress = silent,
     cluster: str | None = None,
     budget: float = BUDGET,
+    schedule: Schedule | None = None,
 ) -> Tuning:
     """Tune for runs of `steps` steps: by default 10,000, or as many as the budget of work affords.
 
@@ -65,7 +68,7 @@ def tune(
     """
     if steps is not None and not FEWEST_STEPS <= steps <= MAX_STEPS:
         raise InputError(f"The number of steps is {steps}. Choose one from {FEWEST_STEPS} to {MAX_STEPS:,}.")
-    trials = Trials(design, progress, cluster)
+    trials = Trials(design, schedule or {}, progress, cluster)
     levels, stiffness, step_work = _pilots(trials, budget * _PILOT_SHARE)
 
     affordable = budget / step_work  # steps
@@ -87,7 +90,7 @@ def tune(
     credit = float(space.credit)
     improved = new.rank(credit) < old.rank(credit)
     chosen = replace(design, settings=found) if improved else design
-    return Tuning(chosen, improved, found, old, new, steps, credit, tried)
+    return Tuning(chosen, improved, found, old, new, steps, credit, tried, bool(schedule))
 
 
 def _round_down(steps: float) -> int:

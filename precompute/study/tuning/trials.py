@@ -1,9 +1,7 @@
 """Scoring settings in closed loop, and counting the work that it takes."""
 
-import logging
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,10 +11,11 @@ from online import Controller
 from online.design import Design
 from online.plant import Array
 from online.settings import Settings
-from precompute.progress import Progress
+from precompute.progress import Progress, muted
 from precompute.study.parallel import run_all
-from precompute.study.scenario import resampled
-from precompute.study.simulation import DivergedError, Run, closed_loop
+from precompute.study.scenario import Scenario, resampled
+from precompute.study.schedule import Schedule, scheduled
+from precompute.study.simulation import DivergedError, Run, closed_loop, in_force
 from precompute.study.tuning.work import work_of
 
 _TRANSIENT = 4  # α_t is taken to have settled after the first quarter of a run
@@ -43,13 +42,15 @@ class Trials:
     """Runs settings on resampled disturbances, and keeps count of the work."""
 
     design: Design
+    schedule: Schedule
     progress: Progress
     cluster: str | None
     work: float = 0.0
 
     def score(self, candidates: Sequence[Settings], seeds: range, steps: int, task: str) -> list[Score]:
         """Every candidate meets the same disturbances."""
-        jobs = [(replace(self.design, settings=each), steps, seed) for each in candidates for seed in seeds]
+        designs = [replace(self.design, settings=each) for each in candidates]
+        jobs = [(design, self.schedule, steps, seed) for design in designs for seed in seeds]
         runs = run_all(_trial, jobs, self.progress, task, self.cluster)
         scores = [_stacked(runs[first : first + len(seeds)]) for first in range(0, len(runs), len(seeds))]
         self.work += sum(score.work.sum() for score in scores)
@@ -60,25 +61,36 @@ def _stacked(rows: list[dict[str, Any]]) -> Score:
     return Score(*(np.array([row[key] for row in rows]) for key in Score._fields))
 
 
-def _trial(job: tuple[Design, int, int]) -> dict[str, Any]:
+def _trial(job: tuple[Design, Schedule, int, int]) -> dict[str, Any]:
     """One row of a `Score`."""
-    design, steps, seed = job
-    F, f = design.plant.states.rows
+    design, schedule, steps, seed = job
+    scenario = scheduled(design, resampled(design, steps, seed), schedule)
     try:
-        with _without_warnings():
-            run = closed_loop(Controller(design), resampled(design, steps, seed))
+        with muted("online"):  # the score shows what the trouble of a losing setting cost
+            run = closed_loop(Controller(design), scenario)
     except DivergedError:
-        lost = {"cost": math.inf, "final_rate": 1.0, "surplus": math.inf, "depth": np.full(len(f), math.inf)}
+        depth = np.full(len(design.plant.states.rows[1]), math.inf)
+        lost = {"cost": math.inf, "final_rate": 1.0, "surplus": math.inf, "depth": depth}
         return lost | {"level": 0.0, "guaranteed": False, "work": work_of(design, np.zeros(steps))}
     return {
         "cost": run.cost / steps,
         "final_rate": run.final_rate,
         "surplus": _surplus(design.settings, run),
         "level": run.alpha_t[steps // _TRANSIENT :].clip(0, 1).mean(),
-        "depth": (run.x[1:] @ F.T - f).max(axis=0, initial=0),
+        "depth": _depth(design, scenario, run),
         "guaranteed": run.guaranteed,
         "work": work_of(design, run.alpha_t),
     }
+
+
+def _depth(design: Design, scenario: Scenario, run: Run) -> Array:
+    """How far the state went past each row of X, as it was in force."""
+    X, m, x = design.plant.states, design.plant.measured, run.x[1:]
+    above, below = x - X.upper, X.lower - x
+    above[:, :m] = x[:, :m] - in_force(scenario.upper, X.upper[:m], len(run.x))[1:]
+    below[:, :m] = in_force(scenario.lower, X.lower[:m], len(run.x))[1:] - x[:, :m]
+    finite = np.isfinite(np.concatenate([X.upper, X.lower, X.h]))
+    return np.hstack([above, below, x @ X.H.T - X.h])[:, finite].max(axis=0, initial=0)
 
 
 def _surplus(settings: Settings, run: Run) -> float:
@@ -86,15 +98,3 @@ def _surplus(settings: Settings, run: Run) -> float:
     if settings.bound == "robust":
         return float(max((count - alpha * t for count, t in enumerate(times, 1)), default=0))
     return float(len(times) - alpha * len(run.u))
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """Warnings from settings that lose would bury the result. The score shows what their trouble cost."""
-    logger = logging.getLogger("online")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
