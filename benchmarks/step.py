@@ -22,6 +22,7 @@ from online import Controller, DadMpcError, Situation
 from online.design import Design
 from online.plant import Array
 from precompute import CvxpyPolicy, build, save
+from precompute.progress import muted
 
 PROBLEM = Path(__file__).parent.parent / "examples" / "paper.toml"
 TARGETS = {0.2: (80, 5), 0.05: (25, 1), 0.0: (10, 1)}  # the least speed-up over cvxpy and over plain DAQP
@@ -62,9 +63,10 @@ def compare(design: Design, steps: int) -> tuple[dict[str, list[float]], dict[st
     for first in range(0, steps, BLOCK):
         for x in states[first : first + BLOCK]:
             timed("dad-mpc", lambda x: ours.step(x).u, x)
-        for peer in peers:
-            for x in states[first : first + BLOCK]:
-                peer.step(x)
+        with muted("online"):  # where a peer fails, the next state is not the one that its input leads to
+            for peer in peers:
+                for x in states[first : first + BLOCK]:
+                    peer.step(x)
     return times, inputs
 
 
