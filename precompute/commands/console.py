@@ -58,7 +58,8 @@ def progress_bar() -> Iterator[Progress]:
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)  # which a progress bar redirects above itself
+        # Through sys.stderr, which a progress bar redirects above itself.
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
 @contextmanager
