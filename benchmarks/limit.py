@@ -13,6 +13,7 @@ from scipy.linalg import solve_discrete_are
 from scipy.optimize import minimize_scalar
 from scipy.stats import truncnorm
 
+from benchmarks.paper.markdown import table
 from online.plant import Array
 from precompute.commands.console import progress_bar
 from precompute.progress import Progress, silent
@@ -138,9 +139,8 @@ def main(spacing: str) -> None:
     """Print the least cost of any controller on the paper's example."""
     with progress_bar() as progress:
         found = limits(float(spacing), progress)
-    click.echo("| α | Least J/J_LQR | Price of a violation |\n|---|---|---|")
-    for alpha, (least, price) in found.items():
-        click.echo(f"| {alpha} | {least:.3f} | {price:.1f} |")
+    rows = ([alpha, f"{least:.3f}", f"{price:.1f}"] for alpha, (least, price) in found.items())
+    click.echo(table(["α", "Least J/J_LQR", "Price of a violation"], rows))
     click.echo(f"\nJ_LQR is {lqr_cost():.4f} a step. The grid's spacing is {spacing}.")
 
 

@@ -119,8 +119,8 @@ class Controller:
         level, alpha_t = budget.level(credit), credit / budget.unit
         self._admissible.place(state, d, level)
 
-        on_backup = level == 0 and self._backup is not None
-        policy = self._backup if level == 0 and self._backup is not None else self._policy
+        backup = self._backup if level == 0 else None
+        policy, on_backup = (self._policy, False) if backup is None else (backup, True)
         proposal: Array | Exception
         try:
             box = self._estimate(credit, on_backup)

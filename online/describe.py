@@ -25,7 +25,7 @@ def guarantee(design: Design) -> list[str]:
             "When the allowance is spent a backup policy takes over. The share is kept in the long run only "
             "if that policy brings the state back within a bounded number of steps and holds it there.",
         ]
-    loan = max(float((rates.alpha_0 - rates.alpha_low) / rates.eta), 0.0)
+    loan = max(float(rates.loan), 0.0)
     if loan:
         rate = (
             f"In the long run, at most {share} of the steps are outside the bounds ({bounds}). "

@@ -34,13 +34,18 @@ class Region:
     def size(self) -> int:
         return len(self.names)
 
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        """Which of the upper bounds, lower bounds and general rows are finite, and so stand in `rows`."""
+        return np.isfinite(np.concatenate([self.upper, self.lower, self.h]))
+
     @cached_property
     def rows(self) -> tuple[Array, Array]:
         """The region as F z ≤ f: finite upper bounds, then finite lower bounds, then H and h."""
         identity = np.eye(self.size)
         F = np.vstack([identity, -identity, self.H])
         f = np.concatenate([self.upper, -self.lower, self.h])
-        return F[np.isfinite(f)], f[np.isfinite(f)]
+        return F[self.present], f[self.present]
 
     def contains(self, z: Array) -> bool:
         """Whether z lies in the region, with no tolerance."""

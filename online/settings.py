@@ -21,6 +21,11 @@ class Rates(NamedTuple):
     alpha_low: Fraction
     alpha_max: Fraction | None
 
+    @property
+    def loan(self) -> Fraction:
+        """The violations beyond α t that Theorem 1 allows. It is at most 0 under the robust bound."""
+        return (self.alpha_0 - self.alpha_low) / self.eta
+
 
 @dataclass(frozen=True)
 class Settings:

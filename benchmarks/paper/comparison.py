@@ -64,7 +64,8 @@ Row = tuple[str, float]  # a method's name, and α
 
 def choose_cases(study: Study) -> dict[Row, Case]:
     """DAD-MPC as in the paper, and each reconstructed baseline with its cheapest settings that keep α."""
-    candidates = {(row, i): case for row, cases in _candidates().items() for i, case in enumerate(cases)}
+    grids = _candidates()
+    candidates = {(row, i): case for row, cases in grids.items() for i, case in enumerate(cases)}
     scores = study.score(candidates, "Tuning the baselines", _TUNING_SEEDS[: study.seeds])
 
     def rank(key: tuple[Row, int]) -> tuple[float, float]:
@@ -74,7 +75,7 @@ def choose_cases(study: Study) -> dict[Row, Case]:
     cases = {("LQR", 0.0): Case(lqr), ("Robust", 0.0): Case(robust)}
     for (name, bound), alpha in product(BOUNDS.items(), ALPHAS):
         cases[name, alpha] = Case(Dad, {"alpha": alpha, "bound": bound})
-    for row in _candidates():
+    for row in grids:
         cases[row] = candidates[min((key for key in candidates if key[0] == row), key=rank)]
     return cases
 

@@ -12,7 +12,6 @@ from typing import Any
 import daqp
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import solve_discrete_are
 
 from benchmarks.limit import NOISE, W_MAX
 from benchmarks.paper.loop import PROBLEM, Law
@@ -21,10 +20,10 @@ from online.design import Design, Sets
 from online.errors import DadMpcError
 from online.plant import Array, Region
 from online.policy import AffinePolicy
+from online.policy.program import NO_BOUND
+from precompute.feedback import regulator
 from precompute.problem import read_problem
 from precompute.sets.explicit import explicit_sets
-
-_NO_BOUND = 1e30  # DAQP's infinity
 
 
 class Dad:
@@ -42,8 +41,8 @@ class Dad:
 def lqr(design: Design) -> Law:
     """The infinite-horizon regulator, clipped to U."""
     plant, cost = design.plant, design.cost
-    P = solve_discrete_are(plant.A, plant.B, cost.Q, cost.R)
-    gain = -np.linalg.solve(cost.R + plant.B.T @ P @ plant.B, plant.B.T @ P @ plant.A)
+    gain = regulator(plant.A, plant.B, cost.Q, cost.R.item())
+    assert gain is not None
     return lambda x, t, violations: gain.dot(x).clip(plant.inputs.lower, plant.inputs.upper)
 
 
@@ -70,7 +69,7 @@ class NominalMpc:
         hessian[:N, :N] = forced.T @ Q @ forced + np.kron(np.eye(N), design.cost.R)
         self._gradient = np.vstack([forced.T @ Q @ free, np.zeros((len(f), len(plant.A)))])
         self._u_max, self._f, self._slope = np.tile(plant.inputs.upper, N), f, F @ free
-        lower = np.concatenate([np.tile(plant.inputs.lower, N), np.full(len(f), -_NO_BOUND)])
+        lower = np.concatenate([np.tile(plant.inputs.lower, N), np.full(len(f), -NO_BOUND)])
         rows = np.hstack([F @ forced, -np.eye(len(f))])
         self._solver = daqp.Model()
         self._solver.setup(hessian, np.zeros(len(hessian)), rows, np.concatenate([self._u_max, f]), lower)

@@ -107,7 +107,7 @@ def _wrong_model(truth: Design, gamma: float, number: int) -> Design:
 def _kept(law: Dad, trace: Trace) -> bool:
     """Whether n_t ≤ α t + (α_0 − α_low)/η throughout, in exact arithmetic."""
     rates = law.controller.design.settings.rates()
-    credit = (rates.alpha_0 - rates.alpha_low) / rates.eta
+    credit = rates.loan
     return all(round(rate * t) <= rates.alpha * t + credit for t, rate in enumerate(trace.rate.tolist(), 1))
 
 

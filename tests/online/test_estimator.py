@@ -14,7 +14,7 @@ from tests.plants import paper_plant
 
 @pytest.mark.parametrize(
     ("count", "delta", "rank"),
-    # From github.com/scikit-learn-contrib/MAPIE, pull request 973 and issue 974.
+    # Ranks that rounding upset in MAPIE (github.com/scikit-learn-contrib/MAPIE).
     [
         (5, "0.5", 3),
         (9, "0.7", 3),

@@ -26,12 +26,11 @@ def explain(
     """The error to raise. `finding` is the limits that provably fail, or else a method's own report."""
     if isinstance(finding, str):
         cause = f"no invariant set was found, though one may exist. {finding.split('. ')[0].rstrip('.')}."
+        proven, remedy = False, _remedy_for_vast_range(plant)
     else:
         cause = f"no invariant set exists: {_cannot_be_held(plant, finding)} against the worst disturbance."
-    proven = not isinstance(finding, str)
-    remedy = (not proven and _remedy_for_vast_range(plant)) or _remedy(
-        Search(plant, count, methods, progress)
-    )
+        proven, remedy = True, None
+    remedy = remedy or _remedy(Search(plant, count, methods, progress))
     return NoSetError(f"{cause}\n{remedy}\n{WITHOUT_SETS}", proven)
 
 

@@ -117,10 +117,9 @@ def _iterate(frame: Frame, push: float, facets: int, work: Work, progress: Progr
 
 def _ran_away(frame: Frame, shape: Outline) -> bool:
     """Whether an open set has receded far beyond every equilibrium. It would never become empty."""
-    beyond = (shape.probes < frame.rest[0] - WIDE).all(axis=0) | (shape.probes > frame.rest[1] + WIDE).all(
-        axis=0
-    )
-    return bool((beyond & harmless_sides(frame.plant).any(axis=0)).any()) if beyond.any() else False
+    lower, upper = frame.rest + _OUTWARD * WIDE
+    beyond = (shape.probes < lower).all(axis=0) | (shape.probes > upper).all(axis=0)
+    return bool(beyond.any() and harmless_sides(frame.plant)[:, beyond].any())
 
 
 def _between(

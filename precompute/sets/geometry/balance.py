@@ -1,6 +1,7 @@
 """Undo the units of the coordinates, so that no entry of a row is lost beside another."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from online.plant import Array
@@ -26,10 +27,15 @@ def balancing_unit(H: Array) -> Array:
     return 2.0 ** np.round(exponent)
 
 
+def column_groups(G: Array | NDArray[np.bool_]) -> NDArray[np.intp]:
+    """A label for each column, the same for columns that the rows tie together."""
+    return connected_components((G != 0).T @ (G != 0), directed=False)[1]
+
+
 def _without_specks(H: Array) -> Array:
     """H without its tiny entries, such as cos(π/2), wherever larger ones already tie the columns together."""
     large = np.abs(normalised(H)) > _SPECK
-    group = connected_components(large.T @ large, directed=False)[1]
+    group = column_groups(large)
     return np.where(~large & (group == group[large.argmax(axis=1), None]), 0.0, H)
 
 

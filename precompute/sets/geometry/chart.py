@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import OptimizeResult, linprog
-from scipy.sparse.csgraph import connected_components
 
 from online.plant import Array
 from precompute.errors import GeometryError
+from precompute.sets.geometry.balance import column_groups
 from precompute.sets.geometry.interior import HIGHS, find_interior, maximise
 from precompute.sets.geometry.rounding import (
     FINEST,
@@ -65,7 +65,7 @@ def highest(c: Array, G: Array, tolerance: float = FINEST) -> float:
     if not c.any():
         return 0.0
     # Coordinates that no row ties together may differ in scale, so each group gets its own.
-    group = _groups(G)
+    group = column_groups(G)
     size = (np.abs(c) * (group == group[:, None])).max(axis=1)
     options = HIGHS | {"primal_feasibility_tolerance": min(tolerance, _LOOSEST_LP)}
     result = linprog(
@@ -134,7 +134,7 @@ def _slack_near_vertices(H: Array, h: Array, x: Array, axes: Array) -> Array:
     vertex = x + axes @ _solved(maximise(G.sum(axis=0), G, np.ones(len(G)))).x
     left = h - H @ vertex
     clear = left > _CLEAR * noise(H, h, np.abs(x) + np.abs(vertex))
-    groups = _groups(G)[np.abs(G).argmax(axis=1)]
+    groups = column_groups(G)[np.abs(G).argmax(axis=1)]
     for rows in (groups == group for group in np.unique(groups)):
         if (rows & clear).any():
             usual = np.quantile(left[rows & clear], 0.5, method="lower")
@@ -142,11 +142,6 @@ def _slack_near_vertices(H: Array, h: Array, x: Array, axes: Array) -> Array:
             usual = max((np.abs(H[rows]) @ np.abs(vertex)).max(), _NEARER * slack[rows].min())
         slack[rows] = np.maximum(usual, left[rows] * clear[rows])
     return slack
-
-
-def _groups(G: Array) -> NDArray[np.intp]:
-    """A label for each column, the same for columns that the rows tie together."""
-    return connected_components((G != 0).T @ (G != 0), directed=False)[1]
 
 
 def _has_ray(G: Array) -> bool:

@@ -59,7 +59,6 @@ def _input_multipliers(U: Region, model: Model, pairs: int) -> Array:
     movable = U.lower < U.upper
     own = model.state_outputs + np.cumsum(movable) - 1
     general = model.state_outputs + movable.sum() + np.arange(len(U.h))
-    present = np.isfinite(np.concatenate([U.upper, U.lower, U.h]))
-    premise = np.concatenate([own, pairs + own, general])[present]
-    needed = np.concatenate([movable, movable, np.ones(len(U.h), bool)])[present]
+    premise = np.concatenate([own, pairs + own, general])[U.present]
+    needed = np.concatenate([movable, movable, np.ones(len(U.h), bool)])[U.present]
     return np.column_stack([2 * pairs + np.arange(len(premise)), premise, np.ones(len(premise))])[needed]

@@ -54,11 +54,10 @@ def _column(design: Design, settings: Settings, score: Score) -> dict[str, str]:
 def _deepest(states: Region, score: Score) -> str:
     """The row of X that was passed by most, in the user's units."""
     names = [*states.names, *states.names, *(f"row {i + 1} of H" for i in range(len(states.h)))]
-    finite = np.isfinite(np.concatenate([states.upper, states.lower, states.h]))
     depth = score.depth.max(axis=0)
     if not 0 < depth.max(initial=0) < math.inf:
         return "-"
-    return f"{depth.max():.3g} in {names[np.flatnonzero(finite)[depth.argmax()]]}"
+    return f"{depth.max():.3g} in {names[np.flatnonzero(states.present)[depth.argmax()]]}"
 
 
 def _verdict(tuning: Tuning) -> str:

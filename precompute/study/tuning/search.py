@@ -106,8 +106,7 @@ def _pilots(trials: Trials, budget: float) -> tuple[tuple[float, ...], float, fl
     steps = int(min(max(budget / len(STIFFNESSES) / guess, FEWEST_STEPS), _PILOT_STEPS))
     pilots = [pilot_settings(design, stiffness, steps) for stiffness in STIFFNESSES]
     scores = trials.score(pilots, range(_SEARCH_SEED, _SEARCH_SEED + 1), steps, "Pilot runs")
-    rates = pilots[0].rates()
-    credit = float((rates.alpha_0 - rates.alpha_low) / rates.eta)
+    credit = float(pilots[0].rates().loan)
     best = min(range(len(scores)), key=lambda i: (*scores[i].rank(credit), abs(STIFFNESSES[i])))
     return tuple(score.level.item() for score in scores), STIFFNESSES[best], scores[best].work.item() / steps
 

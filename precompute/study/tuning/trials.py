@@ -89,8 +89,7 @@ def _depth(design: Design, scenario: Scenario, run: Run) -> Array:
     above, below = x - X.upper, X.lower - x
     above[:, :m] = x[:, :m] - in_force(scenario.upper, X.upper[:m], len(run.x))[1:]
     below[:, :m] = in_force(scenario.lower, X.lower[:m], len(run.x))[1:] - x[:, :m]
-    finite = np.isfinite(np.concatenate([X.upper, X.lower, X.h]))
-    return np.hstack([above, below, x @ X.H.T - X.h])[:, finite].max(axis=0, initial=0)
+    return np.hstack([above, below, x @ X.H.T - X.h])[:, X.present].max(axis=0, initial=0)
 
 
 def _surplus(settings: Settings, run: Run) -> float:
