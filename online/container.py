@@ -51,7 +51,8 @@ def pack(contents: Contents) -> bytes:
                 group, name = path.split("@")
                 file.require_group(group or "/").attrs[name] = plain
             elif isinstance(value, np.ndarray) and id(value) in stored:
-                file[path] = stored[id(value)]
+                group, _, name = path.rpartition("/")  # a group that HDF5 made itself would hold the time
+                file.require_group(group or "/")[name] = stored[id(value)]
             else:
                 stored[id(value)] = file.create_dataset(path, data=plain, track_times=False)
     if buffer.getbuffer().nbytes > MAX_ARTIFACT_BYTES:

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from dataclasses import fields, is_dataclass, replace
 
 import h5py
@@ -11,6 +12,7 @@ import pytest
 
 from online import ArtifactError, Controller, DadMpcError
 from online.artifact import load, save
+from online.container import pack
 from online.limits import MAX_ARTIFACT_BYTES
 from precompute import build
 from tests.online.support import EXAMPLES, START
@@ -36,6 +38,13 @@ def test_a_design_comes_back_whole(paper_design, tmp_path):
     for design in (paper_design, replace(paper_design, name="Büro ☃", settings=settings, problem_text="")):
         save(design, tmp_path / "a.h5")
         assert same(design, load(tmp_path / "a.h5"))
+
+
+def test_a_group_that_starts_with_a_shared_array_holds_no_time():
+    contents = dict.fromkeys(["sets/0/H", "sets/1/H"], np.eye(2))
+    first = pack(contents)
+    time.sleep(1.1)  # HDF5 counts whole seconds
+    assert pack(contents) == first
 
 
 def test_the_same_inputs_give_the_same_bytes(paper_artifact, tmp_path):
