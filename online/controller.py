@@ -14,13 +14,13 @@ from online.design.plant import Array
 from online.errors import InputError
 from online.guarantee.budget import Budget
 from online.guarantee.chain import Chain
-from online.guarantee.judge import Judge
-from online.guarantee.knowledge import Belief, Observer
+from online.guarantee.estimate import Belief, Observer
+from online.guarantee.monitor import Judge
 from online.guarantee.record import State, log_spell
 from online.guarantee.safeguard import Safeguard
 from online.guarantee.schedule import renewed
-from online.policy.adviser import Adviser
 from online.policy.estimator import Estimator
+from online.policy.runner import Adviser
 from online.policy.situation import Plan, Policy, Proposal
 from online.policy.targets import bias_gain
 from online.step import Step, answer

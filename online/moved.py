@@ -1,4 +1,4 @@
-"""The module names of release 1.0, which keep importing. Each is the very module that took its place."""
+"""The module names of earlier releases, which keep importing. Each is the very module that took its place."""
 
 import importlib
 import sys
@@ -6,14 +6,26 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_ROOMS = {
+_FROM_THE_TOP = {
     "design": "limits plant scales settings",
-    "guarantee": "admissible budget nearest projection recovery safeguard",
-    "policy": "estimator situation",
+    "guarantee": "admissible budget safeguard",
+    "policy": "estimator projection recovery situation",
+    "solvers": "nearest",
     "storage": "artifact container files state state_file",
     "commands": "cli describe protocol",
 }
-MOVED = {f"online.{old}": f"online.{room}.{old}" for room, names in _ROOMS.items() for old in names.split()}
+_OTHERS = {
+    "guarantee.judge": "guarantee.monitor",
+    "guarantee.knowledge": "guarantee.estimate",
+    "guarantee.nearest": "solvers.nearest",
+    "guarantee.projection": "policy.projection",
+    "guarantee.recovery": "policy.recovery",
+    "guarantee.way_back": "policy.way_back",
+    "policy.adviser": "policy.runner",
+    "policy.program": "solvers.program",
+}
+_NAMES = {old: f"{new}.{old}" for new, names in _FROM_THE_TOP.items() for old in names.split()} | _OTHERS
+MOVED = {f"online.{old}": f"online.{new}" for old, new in _NAMES.items()}
 
 
 class Finder:

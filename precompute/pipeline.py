@@ -29,10 +29,10 @@ from precompute.logs import Log, read_log
 from precompute.logs.reader import paths_of
 from precompute.problem import Problem, read_problem
 from precompute.problem.arrays import problem_from
-from precompute.problem.observer import least_strained
 from precompute.progress import Progress, silent
 from precompute.sets.choice import plant_and_sets
 from precompute.sets.folding import for_method, why_folded
+from precompute.sets.observer import least_strained
 from precompute.sets.rest import aim_of, warn_of_reference
 from precompute.terminal import with_terminal
 

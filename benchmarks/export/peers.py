@@ -16,7 +16,7 @@ from benchmarks.export.scenarios import Scenario, c_header
 from online import Situation
 from online.design.plant import Array
 from online.policy.affine import AffinePolicy
-from online.policy.program import NO_BOUND, TOLERANCE
+from online.solvers.program import NO_BOUND, TOLERANCE
 
 CVXPYGEN_SOLVERS = ("OSQP", "QOCO", "ECOS", "SCS")
 _DAQP_FLAGS = (

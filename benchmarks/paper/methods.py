@@ -20,7 +20,7 @@ from online.design import Design, Sets
 from online.design.plant import Array, Region
 from online.errors import DadMpcError
 from online.policy import AffinePolicy
-from online.policy.program import NO_BOUND
+from online.solvers.program import NO_BOUND
 from precompute.feedback import regulator
 from precompute.problem import read_problem
 from precompute.sets.explicit import explicit_sets

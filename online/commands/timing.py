@@ -10,7 +10,7 @@ from online.controller import Controller
 from online.design import Design
 from online.design.plant import Array
 from online.design.scales import middle, state_scale
-from online.guarantee.nearest import nearest_point
+from online.solvers.nearest import nearest_point
 
 _KINDS = {
     "ordinary": "random disturbances",

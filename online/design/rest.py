@@ -3,7 +3,8 @@
 import daqp
 import numpy as np
 
-from online.design.plant import Array, Plant
+from online.design.model import LinearModel
+from online.design.region import Array
 from online.design.scales import input_scale, middle, state_scale
 
 _TIE_BREAK = 1e-11  # on inputs of order one: among those that hold y equally well, the least
@@ -12,9 +13,11 @@ _EARLY = 1000  # rows of a history that are asked about its start
 _UNSEEN = 1e-6  # a direction that shows this much less than another is left at rest
 
 
-def at_rest(plant: Plant, y: Array, d: Array) -> Array:
+def at_rest(plant: LinearModel, y: Array, d: Array) -> Array:
     """The whole state if y and d had always held, with the input in U that best explains that."""
     m = plant.measured
+    if m == len(plant.A):
+        return y
     correction = np.hstack([-plant.gain[m:], np.eye(len(plant.A) - m)])
     settle = np.linalg.solve(np.eye(len(correction)) - plant.forgetting, correction)
     free = plant.A[:, :m] @ y + plant.E @ d + plant.G @ plant.disturbance.extent.mean(axis=0) + plant.c
@@ -27,7 +30,7 @@ def at_rest(plant: Plant, y: Array, d: Array) -> Array:
     return np.concatenate([y, settle @ (free + plant.B @ u)])
 
 
-def _best_in_U(plant: Plant, gain: Array, wanted: Array, unlimited: Array) -> Array:
+def _best_in_U(plant: LinearModel, gain: Array, wanted: Array, unlimited: Array) -> Array:
     """The u in U that brings gain · u closest to `wanted`."""
     unit, (F, f) = input_scale(plant), plant.inputs.rows
     origin = np.clip(0.0, *plant.inputs.extent) if not len(plant.inputs.h) else middle(plant.inputs)
@@ -43,7 +46,7 @@ def _best_in_U(plant: Plant, gain: Array, wanted: Array, unlimited: Array) -> Ar
     return np.clip(origin + unit * v if solved else unlimited, *plant.inputs.extent)
 
 
-def observed(plant: Plant, y: Array, u: Array, d: Array) -> tuple[Array, Array]:
+def observed(plant: LinearModel, y: Array, u: Array, d: Array) -> tuple[Array, Array]:
     """The whole state at each row of an unbroken history, and the error in predicting each later y.
 
     The hidden states start at rest, and then from wherever explains the history best.
@@ -51,7 +54,7 @@ def observed(plant: Plant, y: Array, u: Array, d: Array) -> tuple[Array, Array]:
     m, L, F = plant.measured, plant.gain[plant.measured :], plant.forgetting
     driven = y[:-1] @ plant.A[:, :m].T + u[: len(y) - 1] @ plant.B.T + d[: len(y) - 1] @ plant.E.T + plant.c
     left = y[1:] - driven[:, :m]
-    hidden = _filtered(F, np.vstack([plant.at_rest(y[0], d[0])[m:], driven[:, m:] + left @ L.T]))
+    hidden = _filtered(F, np.vstack([at_rest(plant, y[0], d[0])[m:], driven[:, m:] + left @ L.T]))
     seen = plant.A[:m, m:]
     if len(plant.traces) and len(left):
         unit, early = state_scale(plant), min(len(left), _EARLY)

@@ -5,7 +5,8 @@ Rescaling a signal rescales its unit alike, and shifting it changes nothing.
 
 import numpy as np
 
-from online.design.plant import Array, Plant, Region
+from online.design.model import LinearModel
+from online.design.region import Array, Region
 
 _STEPS_ACROSS = 5.0  # a state with an open side is taken to range over this many of its moves
 _VAST = 100.0  # an input that moves a state by more units than this in one step is as good as unbounded
@@ -23,7 +24,7 @@ def middle(region: Region) -> Array:
     return np.where(finite, region.extent, 0.0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1)
 
 
-def state_scale(plant: Plant) -> Array:
+def state_scale(plant: LinearModel) -> Array:
     """Half the width of X, or for an open side a few times the most that the signals move the state."""
     bounded = radius(plant.states)
     signals = [(plant.B, plant.inputs), (plant.E, plant.known), (plant.G, plant.disturbance)]
@@ -36,7 +37,7 @@ def state_scale(plant: Plant) -> Array:
     return np.where(scale > 0, scale, _to_move(plant.A, scale))
 
 
-def input_scale(plant: Plant) -> Array:
+def input_scale(plant: LinearModel) -> Array:
     """Half the width of U; where U is open or vast, the input that moves some state across its range."""
     bounded, moving = radius(plant.inputs), _to_move(plant.B, state_scale(plant))
     useful = np.where(plant.B.any(axis=0), np.minimum(bounded, _VAST * moving), bounded)

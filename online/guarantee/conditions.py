@@ -6,7 +6,7 @@ import numpy as np
 
 from online.design.plant import Array, Plant, Region
 from online.design.scales import middle, radius, state_scale
-from online.guarantee.nearest import nearest_point
+from online.solvers.nearest import nearest_point
 
 OUTSIDE_W = (
     "no disturbance in W explains the state. Check for a missed sample, a faulty sensor or an input that "

@@ -4,7 +4,7 @@ import logging
 from typing import Literal, NamedTuple
 
 from online.design.plant import Array
-from online.guarantee.knowledge import Belief
+from online.guarantee.estimate import Belief
 
 logger = logging.getLogger("online.controller")
 

@@ -9,9 +9,9 @@ from online.design.scales import input_scale
 from online.errors import UnsolvedError
 from online.guarantee.admissible import ROOM, Admissible
 from online.guarantee.chain import Chain
-from online.guarantee.projection import Projector
 from online.guarantee.record import Status
-from online.guarantee.recovery import Recovery
+from online.policy.projection import Projector
+from online.policy.recovery import Recovery
 from online.policy.situation import Proposal
 
 logger = logging.getLogger("online.safeguard")

@@ -20,9 +20,9 @@ from online.policy.estimator import learned_estimator
 from online.policy.gains import GainProgram, has_free_gains
 from online.policy.plan_program import PlanProgram
 from online.policy.prediction import Prediction
-from online.policy.program import TOLERANCE
 from online.policy.responses import fixed_responses, fixed_tightening, least_tightening, trial_tightenings
 from online.policy.situation import Proposal, Situation
+from online.solvers.program import TOLERANCE
 
 
 class AffinePolicy:

@@ -8,9 +8,9 @@ from online.design import Design
 from online.design.plant import Array, Plant, Region
 from online.design.scales import input_scale, middle, radius, state_scale
 from online.guarantee.admissible import ROOM
-from online.guarantee.nearest import nearest_point
 from online.policy.affine import AffinePolicy
 from online.policy.situation import Proposal, Situation
+from online.solvers.nearest import nearest_point
 
 _AFAR = 1e4  # in radii: a polytope's nearest point to somewhere this far away is its support point
 

@@ -5,7 +5,7 @@ import numpy as np
 from online.design.plant import Array
 from online.guarantee.admissible import ROOM, Admissible, Landing
 from online.guarantee.chain import Chain
-from online.policy.program import NO_BOUND
+from online.solvers.program import NO_BOUND
 
 _IMMOVABLE = 1e-3 * ROOM  # a row that the inputs move by less is left to the controller's check
 _PARALLEL = 13  # unit rows that agree to this many decimals are one direction

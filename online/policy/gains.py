@@ -13,9 +13,9 @@ from online.design import Design
 from online.design.plant import Array, Plant
 from online.policy.plan_program import PlanProgram
 from online.policy.prediction import Prediction
-from online.policy.program import Program
 from online.policy.responses import impulse_response
 from online.policy.weights import planned_limits
+from online.solvers.program import Program
 
 _MOST_VARIABLES = 600  # beyond this a first solve takes seconds
 # The cost is nominal, so many gains are equally good, and an active-set solver wanders among them.

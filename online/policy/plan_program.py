@@ -5,11 +5,11 @@ import numpy as np
 from online.design import Design
 from online.design.plant import Array
 from online.guarantee.chain import Chain
-from online.guarantee.nearest import nearest_point
 from online.policy.first_input import FirstInput
 from online.policy.prediction import Prediction
-from online.policy.program import TOLERANCE, Program
 from online.policy.situation import Situation
+from online.solvers.nearest import nearest_point
+from online.solvers.program import TOLERANCE, Program
 
 _AUXILIARY_WEIGHT = 1e-5  # on ξ, which has no cost of its own: DAQP needs a positive definite Hessian
 _SLIGHT = 1e-3  # in natural units: an answer that must move further to be admissible is no answer

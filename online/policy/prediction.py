@@ -16,10 +16,10 @@ from online.design.limits import MAX_QP_ENTRIES
 from online.design.plant import Array, Plant
 from online.design.scales import input_scale, middle, state_scale
 from online.errors import InputError
-from online.policy.program import NO_BOUND
 from online.policy.situation import Plan, Situation
 from online.policy.targets import Targets, bias_gain
 from online.policy.weights import planned_limits, slack_weights, typical_cost
+from online.solvers.program import NO_BOUND
 
 logger = logging.getLogger("online.policy")
 

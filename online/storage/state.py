@@ -14,7 +14,7 @@ from online.design import Design
 from online.design.limits import MAX_LINE_BYTES
 from online.errors import InputError, StateError
 from online.guarantee.budget import Budget
-from online.guarantee.knowledge import Belief
+from online.guarantee.estimate import Belief
 from online.guarantee.record import State
 from online.storage.artifact import fingerprint, model_fingerprint
 

@@ -11,9 +11,9 @@ from online.design.scales import input_scale, middle, radius, state_scale
 from online.guarantee.admissible import U_MARGIN
 from online.guarantee.chain import Chain
 from online.guarantee.conditions import DisturbanceTest
-from online.guarantee.knowledge import SPARE_COLUMNS, Observer
-from online.guarantee.projection import Projector
+from online.guarantee.estimate import SPARE_COLUMNS, Observer
 from online.guarantee.schedule import foresight
+from online.policy.projection import Projector
 from online.policy.targets import bias_gain
 from precompute.export.tables import ExportError, Tables
 from precompute.sets.polytope import Polytope

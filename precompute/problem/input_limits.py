@@ -10,8 +10,8 @@ import numpy as np
 
 from online.design.limits import MAX_STATES
 from online.design.plant import Array, Plant, Region
-from precompute.problem.regions import joined
 from precompute.problem.table import Table
+from precompute.sets.regions import joined
 
 
 def with_input_limits(plant: Plant, inputs: Table, mixed: Table, remember: bool) -> Plant:

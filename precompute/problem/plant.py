@@ -10,10 +10,11 @@ from online.design.scales import input_scale
 from precompute.problem.corners import read_errors, with_corners
 from precompute.problem.input_limits import with_input_limits
 from precompute.problem.model import read_model
-from precompute.problem.observer import as_innovation_form, innovation_forms, least_strained
-from precompute.problem.regions import check_interior, read_hard_limits, read_region, with_memory
+from precompute.problem.regions import check_interior, read_hard_limits, read_region
 from precompute.problem.stabilisability import stuck_mode
 from precompute.problem.table import Table
+from precompute.sets.observer import as_innovation_form, innovation_forms, least_strained
+from precompute.sets.regions import with_memory
 
 _BOUNDS = ("lower", "upper", "H")
 

@@ -63,25 +63,6 @@ def check_interior(table: Table, region: Region) -> None:
             )
 
 
-def with_memory(region: Region, size: int) -> Region:
-    """A region of the first states as one of all `size` states. Memory has no bounds."""
-    taken = sum(name.startswith("memory ") for name in region.names)
-    names = tuple(f"memory {taken + i + 1}" for i in range(size - region.size))
-    return joined(region, Region.box(names, [-np.inf] * len(names), [np.inf] * len(names)))
-
-
-def joined(region: Region, box: Region) -> Region:
-    """The region with the coordinates of a box after its own."""
-    return Region(
-        region.names + box.names,
-        np.concatenate([region.lower, box.lower]),
-        np.concatenate([region.upper, box.upper]),
-        np.pad(region.H, ((0, 0), (0, box.size))),
-        region.h,
-        np.hstack([region.extent, box.extent]),
-    )
-
-
 def _names(table: Table, size: int) -> tuple[str, ...]:
     letter, each = _COORDINATES[table.heading]
     names = table.values.get("names", [f"{letter}{i + 1}" for i in range(size)])

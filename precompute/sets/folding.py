@@ -12,9 +12,8 @@ from online.design.limits import MAX_STATES
 from online.design.plant import Array, Plant, Region
 from online.design.scales import middle, radius, state_scale
 from precompute.errors import TooCostlyError
-from precompute.problem.observer import observed_form
-from precompute.problem.regions import joined
-from precompute.sets.regions import support
+from precompute.sets.observer import observed_form
+from precompute.sets.regions import joined, support
 
 _LEEWAY = 0.5  # of a state's half-range: how far past X it may go, where its error needs a limit and has none
 _ROUNDING = 1e-9  # added to the bound, as a share of it

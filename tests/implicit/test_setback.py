@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from online.design.scales import input_scale, middle
-from online.guarantee.nearest import nearest_point
 from online.guarantee.setback_implicit import ImplicitSetback
+from online.solvers.nearest import nearest_point
 from precompute.errors import CertificateError
 from precompute.sets.implicit import certify_implicit
 from tests.implicit.cases import INF, PLANTS, built, certified, corner, edge, resting_state

@@ -3,7 +3,7 @@ import daqp
 import numpy as np
 import pytest
 
-from online.guarantee.nearest import nearest_point
+from online.solvers.nearest import nearest_point
 
 
 @pytest.fixture(params=["working", "lying"])

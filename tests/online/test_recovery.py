@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from online import Controller
 from online.guarantee.chain import Chain
-from online.guarantee.projection import Projector
+from online.policy.projection import Projector
 from precompute import build
 from tests.online.support import drive, noise, outward, problem
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.linalg import matrix_power
 
 from online.design.plant import Array
-from online.guarantee.nearest import nearest_point
+from online.solvers.nearest import nearest_point
 from precompute.sets.implicit.law import Law
 from precompute.sets.implicit.model import Model
 

@@ -7,7 +7,7 @@ from online.design.scales import input_scale, middle
 from online.errors import DadMpcError
 from online.guarantee.admissible import ROOM, Admissible, Landing
 from online.guarantee.chain import Chain
-from online.guarantee.nearest import Polyhedra, nearest_point
+from online.solvers.nearest import Polyhedra, nearest_point
 
 _LIGHT = 1e-3  # the weight of a distance that only settles ties
 _VERY_FAR = 1e6  # in natural units: a wanted input beyond this is drawn in, to keep the solver accurate

@@ -7,8 +7,8 @@ import numpy as np
 from online.design.plant import Array
 from online.guarantee.admissible import Admissible
 from online.guarantee.chain import Chain
-from online.guarantee.projection import Projector
-from online.guarantee.way_back import WayBack
+from online.policy.projection import Projector
+from online.policy.way_back import WayBack
 
 
 class Recovery:

@@ -20,7 +20,7 @@ from online.design.limits import MAX_STATES
 from online.design.plant import Array, Plant, Region
 from online.design.scales import input_scale, middle, radius, state_scale
 from precompute.feedback import regulator
-from precompute.problem.regions import joined, with_memory
+from precompute.sets.regions import joined, with_memory
 
 _MATCH = 1e-12  # of a column of G: hidden rows this near to L G_y differ from it by rounding
 _DISTRUST = (1e-8, 1e-2, 1e-1, 1.0, 1e1, 1e2, 1e3)  # added to the variance of a reading, in turn

@@ -14,7 +14,7 @@ from online.errors import InputError
 from online.guarantee.admissible import Admissible
 from online.guarantee.budget import Budget
 from online.guarantee.chain import Chain
-from online.guarantee.knowledge import Sighting
+from online.guarantee.estimate import Sighting
 from online.policy.affine import AffinePolicy
 from online.policy.backup import BackupPolicy
 from online.policy.estimator import Estimator, conformal_rank, default_estimator, learned_estimator

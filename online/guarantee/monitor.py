@@ -8,7 +8,7 @@ from online.errors import InputError
 from online.guarantee import conditions
 from online.guarantee.budget import Budget
 from online.guarantee.conditions import within
-from online.guarantee.knowledge import Observer, Sighting
+from online.guarantee.estimate import Observer, Sighting
 from online.guarantee.record import State, Status
 
 

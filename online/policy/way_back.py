@@ -11,7 +11,7 @@ from online.design.plant import Array, Plant
 from online.design.scales import input_scale, middle, state_scale
 from online.guarantee.admissible import Admissible, Position
 from online.guarantee.chain import Chain
-from online.policy.program import Program
+from online.solvers.program import Program
 
 _FAR = 1e3  # natural units: a state further out is treated as this far, which keeps the solver accurate
 _DEPTH = 0.2  # natural units: how far inside the sets the point of rest should lie
