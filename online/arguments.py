@@ -10,7 +10,7 @@ import numpy as np
 from online.design import Design
 from online.design.plant import Array, Plant
 from online.errors import InputError
-from online.guarantee.schedule import foresight
+from online.guarantee.schedule import foresight, refuse_narrower, relaxation
 
 _HUGE = 1e20  # larger readings are cut to this, so that no product overflows
 _FLOAT = np.dtype(float)
@@ -87,7 +87,7 @@ class OutlookReader:
     def read(
         self, known: Any, reference: Any, price: Any, lower: Any, upper: Any
     ) -> tuple[Outlook, Array | None]:
-        """The forecasts; and for sets that follow a schedule, the rows given, as an `ease`."""
+        """The forecasts; and for sets that follow a schedule, the bounds given, as a relaxation."""
         plant, usual = self._plant, self.usual
         if known is None:
             if plant.known.names:
@@ -108,7 +108,7 @@ class OutlookReader:
             _held(bounds[0], usual.lower),
             _held(bounds[1], usual.upper),
         )
-        return outlook, self._ease(bounds) if self._promising else None
+        return outlook, self._promises(bounds) if self._promising else None
 
     def in_force(self, outlook: Outlook) -> tuple[Array | None, Array | None]:
         """The present lower and upper bounds, or None for those of X."""
@@ -124,34 +124,18 @@ class OutlookReader:
         plant, label, outward = self._plant, ("lower", "upper")[side], 2 * side - 1
         rows = _forecast(label, value, self._measured, self.foresight, open_side=outward * np.inf)
         assert rows is not None
-        tightest = getattr(plant.states, label)[: plant.measured]
-        self._refuse_narrower(label, rows, tightest, rows < tightest if side else rows > tightest)
+        refuse_narrower(plant, label, rows, " in row {}")
         return rows if plant.noise is None else rows - outward * plant.noise
 
-    def _ease(self, bounds: tuple[Array | None, Array | None]) -> Array:
+    def _promises(self, bounds: tuple[Array | None, Array | None]) -> Array:
+        """A side with no rows says that the present bound is X's, and nothing of later ones."""
         plant = self._plant.as_read
-        assert plant.setback is not None
-        ease = np.full((self.foresight, 2, plant.measured), np.nan)
-        ease[0] = 0.0
-        for side, (rows, usual) in enumerate(
-            zip(bounds, (plant.states.lower, plant.states.upper), strict=True)
-        ):
+        given = np.full((self.foresight, 2, plant.measured), np.nan)
+        given[0] = plant.states.lower[: plant.measured], plant.states.upper[: plant.measured]
+        for side, rows in enumerate(bounds):
             if rows is not None:
-                usual, widest = usual[: plant.measured], plant.setback[side]
-                rows = np.minimum(rows, widest) if side else np.maximum(rows, widest)
-                ease[: len(rows), side] = np.abs(
-                    np.subtract(rows, usual, where=rows != usual, out=np.zeros_like(rows))
-                )
-        return ease
-
-    def _refuse_narrower(self, label: str, given: Array, tightest: Array, narrower: np.ndarray) -> None:
-        if narrower.any():
-            row, column = np.argwhere(narrower)[0]
-            raise InputError(
-                f"{label} is {given[row, column]:g} for {self._plant.states.names[column]} in row {row}, "
-                f"narrower than the design's {tightest[column]:g}. The sets are certified for the design's "
-                "bounds and wider ones. Put the tightest under [states] and run `dadmpc sets` again."
-            )
+                given[: len(rows), side] = rows
+        return relaxation(plant, given)
 
 
 def _rows(label: str, value: Any, names: tuple[str, ...]) -> Array:

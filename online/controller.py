@@ -15,13 +15,14 @@ from online.errors import InputError
 from online.guarantee.budget import Budget
 from online.guarantee.chain import Chain
 from online.guarantee.estimate import Belief, Observer
-from online.guarantee.monitor import Judge
-from online.guarantee.record import State, log_spell
-from online.guarantee.safeguard import Safeguard
+from online.guarantee.monitor import Monitor
+from online.guarantee.record import State, Status, log_spell
+from online.guarantee.safeguard import Proposal, admit
 from online.guarantee.schedule import renewed
 from online.policy.estimator import Estimator
-from online.policy.runner import Adviser
-from online.policy.situation import Plan, Policy, Proposal
+from online.policy.fallback import Fallback
+from online.policy.runner import PolicyRunner
+from online.policy.situation import Plan, Policy
 from online.policy.targets import bias_gain
 from online.step import Step, answer
 from online.storage.artifact import load
@@ -69,11 +70,11 @@ class Controller:
         self._budget = budget = Budget(design.settings.rates(), design.sets.count if design.sets else 1)
         self._chain = Chain(design)
         self._observer = Observer(plant, bias_gain(design))
-        self._judge = Judge(plant, budget, self._observer)
-        self._safeguard = Safeguard(self._chain)
-        self._adviser = Adviser(design, budget, policy, estimator, backup)
+        self._monitor = Monitor(plant, budget, self._observer)
+        self._fallback = Fallback(self._chain)
+        self._runner = PolicyRunner(design, budget, policy, estimator, backup)
         self._reader = OutlookReader(design)
-        self._adviser.warm(self._chain, self._reader.usual, budget.start)
+        self._runner.warm(self._chain, self._reader.usual, budget.start)
         self.foresight = self._reader.foresight  # how many rows of `lower` and `upper` a step can use
         self._codec = StateCodec(design, budget)
         self._state = State(-1, 0, budget.start, design.sets is not None)
@@ -107,7 +108,7 @@ class Controller:
         really acted since the last step. `sample` numbers the samples: the same number again gets the
         same answer, and those that a jump leaves out count as missed.
         """
-        before, budget, judge, adviser = self._state, self._budget, self._judge, self._adviser
+        before, budget, monitor, runner = self._state, self._budget, self._monitor, self._runner
         y = None if x is _MISSED else read_vector("x", x, self._measured)
         outlook, promises = self._reader.read(known, reference, price, lower, upper)
         if sample is not None and (sample := read_sample(sample, before.sample)) == before.sample:
@@ -116,23 +117,27 @@ class Controller:
 
         # Observe, count a violation, and update the account.
         d = outlook.known[0]
-        last, seen, causes = judge.observed(before, y, d, applied, sample)
+        last, seen, causes = monitor.observed(before, y, d, applied, sample)
         t = last.t + 1
         low, high = (None, None) if lower is None and upper is None else self._reader.in_force(outlook)
-        violated = t > 0 and judge.violates(seen, last, low, high)
+        violated = t > 0 and monitor.violates(seen, last, low, high)
         credit = budget.after(last.credit, violated) if t else last.credit
         level = budget.level(credit)
 
         # Let the policy choose among the inputs that the account can pay for, and check its answer.
         ease, taken_back = (None, None) if promises is None else renewed(last.ease, promises)
         options = self._chain.options(self._chain.position(seen.x, d, seen.doubt, ease), level)
-        on_backup = level == 0 and adviser.has_backup
-        ask = partial(adviser.propose, seen, t, last.violations + violated, credit, outlook, on_backup)
-        solved = adviser.solves and not on_backup
-        chosen, predicted, status = self._safeguard.admit(options, ask, last.belief.u, solved)
+        on_backup = level == 0 and runner.has_backup
+        ask = partial(runner.propose, seen, t, last.violations + violated, credit, outlook, on_backup)
+        self._fallback.begin(ask, last.belief.u, runner.solves and not on_backup)
+        chosen, admissible, admitted = admit(options, self._fallback)
+        predicted = admissible.predict(chosen.u)
+        status: Status = "recovering" if not admitted else "fallback" if chosen.trouble else "ok"
+        if admitted:
+            self._fallback.report(chosen.trouble)
 
         # Say where the guarantee stands, and remember it before answering.
-        protected = judge.protects(causes, seen, credit, status, taken_back) and not adviser.has_backup
+        protected = monitor.protects(causes, seen, credit, status, taken_back) and not runner.has_backup
         status = "backup" if on_backup and status == "ok" else status
         belief = self._observer.after(seen, chosen.u, predicted)
         self._commit(last.followed_by(violated, credit, belief, ease, sample, status, causes, protected))

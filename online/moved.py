@@ -20,6 +20,8 @@ _OTHERS = {
     "guarantee.nearest": "solvers.nearest",
     "guarantee.projection": "policy.projection",
     "guarantee.recovery": "policy.recovery",
+    "guarantee.setback_explicit": "design.setback",
+    "guarantee.setback_implicit": "guarantee.schedule",
     "guarantee.way_back": "policy.way_back",
     "policy.adviser": "policy.runner",
     "policy.program": "solvers.program",

@@ -39,12 +39,16 @@ class Step(_Fields):
 
 def answer(state: State, budget: Budget, measured: int) -> Step:
     """The answer of the step that led to a state."""
-    t, violations, credit, guaranteed, belief, _, _, violated, status, breach, protected = state[:11]
-    predicted, u = belief[0], belief[1]
-    assert u is not None
-    assert predicted is not None
-    expected = predicted if len(predicted) == measured else predicted[:measured]
+    t, violations, credit, belief = state.t, state.violations, state.credit, state.belief
+    assert belief.u is not None
+    assert belief.predicted is not None
     rate, alpha_t, r = violations / t if t else 0.0, credit / budget.unit, budget.level(credit) or 1
-    step = tuple.__new__(Step, (u.copy(), violated, rate, alpha_t, r, status, guaranteed, t, violations))
-    step.breach, step.protected, step.expected = breach, protected, expected.copy()
+    step = Step(
+        belief.u.copy(), state.violated, rate, alpha_t, r, state.status, state.guaranteed, t, violations
+    )
+    step.breach, step.protected, step.expected = (
+        state.breach,
+        state.protected,
+        belief.predicted[:measured].copy(),
+    )
     return step

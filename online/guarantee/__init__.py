@@ -1,1 +1,1 @@
-"""All that the guarantee rests on. No solver is trusted here: each answer is checked."""
+"""What must be right for the guarantee to hold. It takes nothing from `policy`, and checks every solver."""

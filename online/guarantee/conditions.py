@@ -1,7 +1,5 @@
 """The conditions of Theorem 1, and the words for each way in which one can fail."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from online.design.plant import Array, Plant, Region
@@ -50,14 +48,6 @@ def _culprit(region: Region, z: Array) -> str:
     return "a row of H"
 
 
-def within(lower: Sequence[float], values: Sequence[float], upper: Sequence[float]) -> bool:
-    """With no tolerance. Lists are quicker than arrays at a step's sizes."""
-    for low, value, high in zip(lower, values, upper):  # noqa: B905, SIM110
-        if not low <= value <= high:
-            return False
-    return True
-
-
 class DisturbanceTest:
     """Tells whether the error in a prediction of y lies in G W, to rounding.
 
@@ -85,7 +75,7 @@ class DisturbanceTest:
     def __call__(self, error: Array, spread: Array | None = None, corners: Array | None = None) -> bool:
         """The error may also hold `spread` · s for an s in [−1, 1], and any mix of the rows of `corners`."""
         heights = self.rows.dot(error if corners is None else error - corners.mean(axis=0))
-        if 0 not in (heights <= self.bounds).tobytes():
+        if (heights <= self.bounds).all():
             return True
         if corners is not None and ((error - corners) @ self.rows.T <= self.bounds).all(axis=1).any():
             return True

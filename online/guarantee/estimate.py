@@ -84,7 +84,7 @@ class Observer:
             news = np.minimum(np.maximum(error - bias, self._surprise[0]), self._surprise[1])
             bias = bias + self._bias_gain * news
         doubt = None if doubt is None else self._left(doubt)
-        return tuple.__new__(Sighting, (x, doubt, 0, 0, excuse, bias, breach))
+        return Sighting(x, doubt, 0, 0, excuse, bias, breach)
 
     def coast(self, belief: Belief) -> Sighting:
         """The state with no measurement. There must be a prediction."""
@@ -110,7 +110,7 @@ class Observer:
                 doubt = _joined(doubt, np.diag((np.abs(plant.A_corners - plant.A) @ size).max(axis=0)))
         if unknown is not None:
             doubt = _joined(doubt, unknown)
-        return tuple.__new__(Belief, (predicted, u, x, doubt, missed, unsettled, excuse, bias))
+        return Belief(predicted, u, x, doubt, missed, unsettled, excuse, bias)
 
     def applied(self, belief: Belief, u: Array) -> Belief:
         """The belief, given the input that really acted."""

@@ -7,12 +7,12 @@ from online.design.scales import middle, radius
 from online.errors import InputError
 from online.guarantee import conditions
 from online.guarantee.budget import Budget
-from online.guarantee.conditions import within
 from online.guarantee.estimate import Observer, Sighting
+from online.guarantee.limits import within
 from online.guarantee.record import State, Status
 
 
-class Judge:
+class Monitor:
     """`plant` is the plant as it is read, so that noise can hide no violation."""
 
     def __init__(self, plant: Plant, budget: Budget, observer: Observer) -> None:

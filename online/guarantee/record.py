@@ -50,11 +50,23 @@ class State(NamedTuple):
             breach, spell = ". Also, ".join(dict.fromkeys(causes)), t if self.spell is None else self.spell
         if sample is None and self.sample is not None:
             sample = self.sample + 1
-        account = t, self.violations + violated, credit, self.guaranteed and not causes, belief, ease, sample
-        answer = violated, status, breach, protected, spell
-        breaches, missed = self.breaches + (breach is not None), self.missed + (belief.missed > 0)
-        totals = breaches, self.protected_steps + protected, missed, None
-        return tuple.__new__(State, account + answer + totals)
+        return State(
+            t=t,
+            violations=self.violations + violated,
+            credit=credit,
+            guaranteed=self.guaranteed and not causes,
+            belief=belief,
+            ease=ease,
+            sample=sample,
+            violated=violated,
+            status=status,
+            breach=breach,
+            protected=protected,
+            spell=spell,
+            breaches=self.breaches + (breach is not None),
+            protected_steps=self.protected_steps + protected,
+            missed=self.missed + (belief.missed > 0),
+        )
 
 
 def log_spell(last: State, state: State) -> None:

@@ -111,8 +111,12 @@ class Pilot:
 
     def _outlook(self, time: float) -> dict[str, Any]:
         """The keywords of a step. A reading overrules a forecast, and that the schedule."""
-        file, plant, design = self._file, self._plant, self.controller.design
-        count = max(self.controller.foresight, design.settings.horizon + 1)
+        file, plant, design, count = (
+            self._file,
+            self._plant,
+            self.controller.design,
+            self.controller.foresight,
+        )
         times = time + file.sample_time * np.arange(count)
         outlook = file.schedule.rows_at(times) if file.schedule else {}
         known = file.schedule.known_at(times) if file.schedule else {}

@@ -16,12 +16,13 @@ import numpy as np
 from online.design import Design
 from online.design.plant import Array
 from online.errors import UnsolvedError
+from online.guarantee.safeguard import Proposal
 from online.policy.estimator import learned_estimator
 from online.policy.gains import GainProgram, has_free_gains
 from online.policy.plan_program import PlanProgram
 from online.policy.prediction import Prediction
 from online.policy.responses import fixed_responses, fixed_tightening, least_tightening, trial_tightenings
-from online.policy.situation import Proposal, Situation
+from online.policy.situation import Situation
 from online.solvers.program import TOLERANCE
 
 
@@ -48,9 +49,7 @@ class AffinePolicy:
     def propose(self, situation: Situation) -> Proposal:
         y, small = self._plan(situation)[0], self.program
         witness = y[small.planned :] if len(y) > small.planned else None
-        return tuple.__new__(
-            Proposal, (small.first_input(y), witness, partial(self._prediction.plan, situation, y))
-        )
+        return Proposal(small.first_input(y), witness, partial(self._prediction.plan, situation, y))
 
     def solve(self, situation: Situation) -> tuple[Array, float]:
         """The first input and the optimal cost, however long the full program takes."""
@@ -91,7 +90,7 @@ class AffinePolicy:
     def _certified(self, y: Array, half: Array) -> bool:
         """Whether some trial gain's further tightening fits in what each row has to spare."""
         spare = np.maximum(self.program.spare(y), self._no_room)
-        if 0 not in (self._trial.dot(half) <= spare).tobytes():
+        if (self._trial.dot(half) <= spare).all():
             return True
         fits = (self._stacked.dot(half).reshape(-1, len(spare)) <= spare).all(axis=1).tolist()
         if True in fits:

@@ -7,10 +7,11 @@ import numpy as np
 from online.design import Design
 from online.design.plant import Array, Plant, Region
 from online.design.scales import input_scale, middle, radius, state_scale
-from online.guarantee.admissible import ROOM
+from online.guarantee.safeguard import Proposal
 from online.policy.affine import AffinePolicy
-from online.policy.situation import Proposal, Situation
+from online.policy.situation import Situation
 from online.solvers.nearest import nearest_point
+from online.solvers.scaling import MARGIN
 
 _AFAR = 1e4  # in radii: a polytope's nearest point to somewhere this far away is its support point
 
@@ -36,7 +37,7 @@ class BackupPolicy:
 
     def propose(self, s: Situation) -> Proposal:
         proposal = self._policy.propose(s)
-        u, F, U = proposal.u, self._F, s.admissible.chain.within_U
+        u, F, U = proposal.u, self._F, s.admissible.limits.scaled
         bounds = np.concatenate([s.upper[1], -s.lower[1], self._plant.states.h])
         spare = np.concatenate([bounds - self._margin - F @ s.admissible.predict(u), U.offset - U.rows @ u])
         rows = np.vstack([F @ self._plant.B, U.rows]) * self._u_scale
@@ -49,7 +50,7 @@ def backup_rows(plant: Plant) -> tuple[Array, Array]:
     identity = np.eye(plant.states.size)
     F = np.vstack([identity, -identity, plant.states.H])
     reach = [_support(plant.disturbance, row) for row in F @ plant.G]
-    return F, reach + ROOM * np.abs(F) @ state_scale(plant)
+    return F, reach + MARGIN * np.abs(F) @ state_scale(plant)
 
 
 def _support(W: Region, direction: Array) -> float:

@@ -29,8 +29,8 @@ class Recovery:
         while reached - missed > 1:  # the largest set first: if that is out of reach, all are
             level = chain.top if smallest is None else (missed + reached) // 2
             for option in chain.options(admissible.position, level):
-                if (u := projector.any_near(option, planned, patient=False)) is not None:
-                    smallest, reached = (option, u), level
+                if (found := projector.any_near(option, planned, patient=False)) is not None:
+                    smallest, reached = (option, found.u), level
                     break
             else:
                 missed = level
@@ -38,7 +38,7 @@ class Recovery:
             return projector.within_limits(admissible, planned)
         option, u = smallest
         nearer = projector.project(option, planned) if chain.auxiliaries else None
-        return u if nearer is None else nearer
+        return u if nearer is None else nearer.u
 
     def _planned(self, admissible: Admissible, wanted: Array) -> Array:
         if self._way_back is not None:

@@ -15,15 +15,16 @@ from online.guarantee.admissible import Admissible
 from online.guarantee.budget import Budget
 from online.guarantee.chain import Chain
 from online.guarantee.estimate import Sighting
+from online.guarantee.safeguard import Proposal
 from online.policy.affine import AffinePolicy
 from online.policy.backup import BackupPolicy
 from online.policy.estimator import Estimator, conformal_rank, default_estimator, learned_estimator
-from online.policy.situation import Policy, Proposal, Situation
+from online.policy.situation import Policy, Situation
 
 _BOXES = 256  # that are remembered: the account comes back to the same values
 
 
-class Adviser:
+class PolicyRunner:
     """The policy, the backup policy and the estimator: the defaults, or the user's own."""
 
     def __init__(
@@ -90,8 +91,9 @@ class Adviser:
                 lower, upper, detail = self._learned.estimate(rank, outlook.known)
             if seen.missed and seen.doubt is not None:
                 outlook = self._cautious(outlook, seen.doubt)
-            fields = seen.x, t, violations, credit / self._unit, lower, upper, *outlook, admissible
-            situation = tuple.__new__(Situation, fields)
+            situation = Situation(
+                seen.x, t, violations, credit / self._unit, lower, upper, *outlook, admissible
+            )
             if seen.bias is not None:
                 situation.bias = seen.bias
             if detail is not None:

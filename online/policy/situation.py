@@ -43,11 +43,3 @@ class Plan(NamedTuple):
 
     x: Array  # the measured states
     u: Array
-
-
-class Proposal(NamedTuple):
-    """A policy's answer in full, as the project's own policies give it from `propose`."""
-
-    u: Array
-    witness: Array | None = None  # the ξ that shows u to be admissible, for implicit sets
-    plan: Callable[[], Plan] | None = None

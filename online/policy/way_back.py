@@ -52,8 +52,8 @@ class RestPoint:
         self._origin = guess + mend @ (balance @ guess + plant.G @ middle(plant.disturbance) + plant.c)
         self._by_known = mend @ plant.E
 
-        aim, within_U = chain.landings[0].aim, chain.within_U
-        slope, rows = np.vstack([aim.slope, within_U.slope]), np.vstack([aim.rows, within_U.rows])
+        scaled, within_U = chain.constraints[chain.targets[0]].scaled, chain.limits.scaled
+        slope, rows = np.vstack([scaled.slope, within_U.slope]), np.vstack([scaled.rows, within_U.rows])
         self._on_point = np.hstack([slope @ plant.A, rows[:, :m]])
         radius = np.linalg.norm((slope * x_scale)[:, : plant.measured], axis=1)
         G = np.column_stack([self._on_point @ self._equilibria, rows[:, m:], radius])
@@ -74,7 +74,7 @@ class RestPoint:
         q, free = self._q.copy(), self._equilibria.shape[1]
         q[:free] = -self._seen.T @ _drawn_in(away / self._x_scale)
         g = np.concatenate(
-            [self._bounds(position._replace(drift=plant.E @ d + plant.c)), chain.within_U.offset]
+            [self._bounds(position._replace(drift=plant.E @ d + plant.c)), chain.limits.scaled.offset]
         )
         y = self._program.solve(q, g - self._on_point @ point)
         if y is not None:
@@ -84,8 +84,8 @@ class RestPoint:
     def _bounds(self, position: Position) -> Array:
         """Those of T_0, widened by the schedule where that keeps its rows."""
         chain = self._chain
-        options = (*chain.options(position, 0), *chain.options(position._replace(ease=None), 0))
-        return next(option for option in options if option.landing is chain.landings[0]).bounds()
+        options = (*chain.options(position, 0), *chain.options(position._replace(relaxation=None), 0))
+        return next(option for option in options if option.constraints.target is chain.targets[0]).rows()[2]
 
 
 class WayBack:
@@ -115,19 +115,18 @@ class WayBack:
         rate = np.zeros(0) if plant.rate is None else (plant.rate / u_scale)[limited]
         changes = np.kron(np.eye(count) - np.eye(count, k=-1), np.eye(m)[limited])
         self._later_rates = np.kron(np.diff(knots)[:-1], rate)
-        in_U = np.kron(np.eye(count), chain.within_U.rows[:, :m] * u_scale)
+        in_U = np.kron(np.eye(count), chain.limits.scaled.rows[:, :m] * u_scale)
         G = np.vstack([in_U, changes, -changes]) @ to_inputs
         self._lengths = np.maximum(np.linalg.norm(G, axis=1), np.finfo(float).tiny)
         self._program = Program(np.eye(len(R)), G / self._lengths[:, None], np.full(len(G), np.inf))
 
     def first_input(self, admissible: Admissible) -> Array:
         """It keeps its limits to within the solver's tolerance, unless the solver fails."""
-        position, U = admissible.position, self._chain.within_U
+        position, U = admissible.position, self._chain.limits.scaled
         x, u = self._rest(position)
         away = _drawn_in((admissible.predict(u) + self._mean_push - x) / self._x_scale)
-        up, down = (
-            (side / self._u_scale)[self._limited] for side in (position.upper - u, u - position.lower)
-        )
+        lower, upper = admissible.limits.bounds(position.x)
+        up, down = ((side / self._u_scale)[self._limited] for side in (upper - u, u - lower))
         in_U = np.tile(U.offset - U.rows[:, : len(u)] @ u, len(self._knots) - 1)
         g = np.concatenate([in_U, up, self._later_rates, down, self._later_rates]) / self._lengths
         for tries in range(_TRIES):

@@ -11,6 +11,7 @@ import numpy as np
 from online.design import Design
 from online.design.plant import Array
 from online.errors import InputError
+from online.guarantee.schedule import foresight, refuse_narrower
 from online.storage.files import PathLike
 from online.storage.toml_file import load_tables, read_text
 from online.weekly.calendar import DAY, QUARTER, Holidays, Period, Whole, read_zone, wall_clock
@@ -59,7 +60,7 @@ class WeeklySchedule:
                 "Add sample_time under [model] and run `dadmpc sets` again."
             )
         self._design, self._sample_time = design, design.plant.sample_time
-        self._columns = usual_columns(design)
+        self._columns, self._foresight = usual_columns(design), foresight(design)
         self._usual = {name: value for names in self._columns.values() for name, value in names.items()}
         self.zone = read_zone(table.get("time_zone"))
         self._holidays = Holidays.read(table.get("holidays", []))
@@ -106,7 +107,7 @@ class WeeklySchedule:
         first, last = ((year - 1970) * 365.25 * DAY for year in _YEARS)
         if not isinstance(start, Real) or not first < float(start) < last:
             raise InputError(f"The start is {start!r}. Give a datetime, or seconds since 1970.")
-        count = rows_ahead(self._design) if count is None else count
+        count = self._foresight if count is None else count
         if not 0 < count * self._sample_time <= _LONGEST:
             raise InputError(
                 f"The schedule was asked for {count} steps. Ask for one, up to 200 years of them."
@@ -175,12 +176,10 @@ class WeeklySchedule:
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not is_number or not (abs(value) < _HUGE or value == wider * math.inf):
             raise InputError(f"{name} is not a finite number. Write one with no quotes and no unit.")
-        if wider and wider * value < wider * self._usual[name]:
-            raise InputError(
-                f"{name} is {value:g}, narrower than the design's {self._usual[name]:g}. The sets are "
-                "certified for that bound and any wider ones. Put the tightest bounds under [states] and "
-                "run `dadmpc sets` again."
-            )
+        if wider:
+            side = "lower" if wider < 0 else "upper"
+            row = [*(self._columns[side] | {name: value}).values()]
+            refuse_narrower(self._design.plant, side, np.array([row], float))
         known = self._design.plant.known
         if name in known.names:
             low, high = known.extent[:, known.names.index(name)]
@@ -189,9 +188,3 @@ class WeeklySchedule:
                     f"{name} is {value:g}, outside {low:g} to {high:g}. Mend it, or widen [known]."
                 )
         return float(value)
-
-
-def rows_ahead(design: Design) -> int:
-    """How many rows of a schedule a step can use."""
-    followed = design.sets.count if design.sets and design.plant.setback is not None else 0
-    return design.settings.horizon + 1 + followed

@@ -8,12 +8,11 @@ import numpy as np
 from online.design import Design
 from online.design.plant import Array, Plant, Region
 from online.design.scales import input_scale, middle, radius, state_scale
-from online.guarantee.admissible import U_MARGIN
 from online.guarantee.chain import Chain
 from online.guarantee.conditions import DisturbanceTest
 from online.guarantee.estimate import SPARE_COLUMNS, Observer
+from online.guarantee.limits import U_MARGIN
 from online.guarantee.schedule import foresight
-from online.policy.projection import Projector
 from online.policy.targets import bias_gain
 from precompute.export.tables import ExportError, Tables
 from precompute.sets.polytope import Polytope
@@ -89,7 +88,7 @@ def add_limits(tables: Tables, design: Design, chain: Chain) -> None:
     tables.exact(D_middle=middle(D), D_push=(plant.E * radius(D)).T)
     give = U_MARGIN / 2 * np.abs(U.H) @ input_scale(plant)
     tables.exact(U=[U.lower, U.upper], U_extent=U.extent, U_rows=np.c_[U.H, U.h - give], U_give=give)
-    tables.exact(rate=np.zeros(U.size) if plant.rate is None else plant.rate, anchor=Projector(chain).anchor)
+    tables.exact(rate=np.zeros(U.size) if plant.rate is None else plant.rate, anchor=chain.limits.anchor)
     tables.exact(u_middle=middle(U), u_scale=input_scale(plant), less_middle=0.0 - plant.B @ middle(U))
 
 

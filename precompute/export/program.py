@@ -116,7 +116,7 @@ def _paired(p: Prediction) -> Rows:
 
 def _first_rows(chain: Chain, grips: Grips, caution: float) -> tuple[Array, Array, np.ndarray, Array]:
     """The directions in (ξ, v_0), U's bounds on them, each facet's direction and side, and its leverage."""
-    plant, plan, U = chain.plant, chain.auxiliaries, chain.within_U
+    plant, plan, U = chain.plant, chain.auxiliaries, chain.limits.scaled
     inputs, scale = plant.inputs.size, input_scale(plant)
     own = np.pad(np.vstack([np.eye(inputs), U.rows[:, :inputs] * scale]), ((0, 0), (plan, 0)))
     rows = np.vstack([own, grips.rows])

@@ -8,7 +8,6 @@ from online.design import Design, Target
 from online.design.plant import Array, Plant
 from online.design.scales import input_scale, middle, state_scale
 from online.guarantee.chain import Chain
-from online.guarantee.setback_explicit import ExplicitSetback, unpacked
 from online.policy.backup import backup_rows
 from precompute.export.tables import ExportError, Tables
 
@@ -42,8 +41,8 @@ def add_targets(tables: Tables, design: Design, chain: Chain) -> Grips:
     if plan and plant.A_corners is not None:
         raise ExportError('its implicit sets have model corners. Build it with method = "explicit".')
     origin, unit = _frame(plant)
-    targets = list(sets.targets) if sets else [chain.landings[0].target, _backup_target(plant)]
-    table = unpacked(sets) if sets and isinstance(chain.setback, ExplicitSetback) else []
+    targets = list(sets.targets) if sets else [chain.targets[0], _backup_target(plant)]
+    table = chain.setback.table if chain.setback else []
     targets += [target for row in table for target in row]
     made = {target: _facets(plant, target, None if plan or not sets else unit) for target in targets}
 
@@ -140,8 +139,8 @@ def _add_schedule(
         eased[rows] = 2 * m * np.arange(len(rows))[:, None] + sets.setback["bounds"]
         most = np.zeros((len(sets.targets), len(eased)))
         most[:, rows] = [sets.setback["widest"] - target.h[rows] for target in sets.targets]
-    explicit = rule if isinstance(rule, ExplicitSetback) else None
+    explicit = rule if table else None
     tables.size(EASED=len(eased) > 0, TABLE_ROWS=len(table), TABLE_COLUMNS=len(table[0]) if table else 0)
     tables.size(TABLE_DEPTH=explicit.depth if explicit else 0)
     tables.indices(eased=eased)
-    tables.exact(most_ease=most.ravel(), whole_ease=explicit.wide if explicit else np.zeros((2, m)))
+    tables.exact(most_ease=most.ravel(), whole_ease=explicit.whole if explicit else np.zeros((2, m)))

@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 from online.design import Design
 from online.design.plant import Array, Plant
 from online.errors import InputError
+from online.guarantee.schedule import foresight, refuse_narrower
 from online.storage.files import PathLike
-from online.weekly.schedule import WeeklySchedule, rows_ahead, usual_columns
+from online.weekly.schedule import WeeklySchedule, usual_columns
 from precompute.errors import LogError
 from precompute.logs import LogOptions, read_log
 from precompute.logs.header import PREVIEW_ROWS, positions_of
@@ -81,13 +82,17 @@ def read_schedule(design: Design, path: PathLike, options: LogOptions) -> dict[s
         for key, own in usual.items()
         if own.keys() & columns.keys()
     }
-    _refuse_narrower(design.plant, path, schedules)
+    try:
+        for side in sorted(schedules.keys() & {"lower", "upper"}):
+            refuse_narrower(design.plant, side, schedules[side], " at step {}")
+    except InputError as error:
+        raise LogError(f"{path}: {error}") from None
     return schedules
 
 
 def scheduled(design: Design, scenario: Scenario, schedule: Schedule) -> Scenario:
     """The scenario under a schedule. The first row of a table is for time 0, and a short one repeats."""
-    count = scenario.steps + rows_ahead(design)
+    count = scenario.steps + foresight(design)
     if not isinstance(schedule, Weeks):
         rows: dict[str, Any] = {key: table[np.arange(count) % len(table)] for key, table in schedule.items()}
         return replace(scenario, **rows)
@@ -171,14 +176,3 @@ def _read(plant: Plant, path: PathLike, names: list[str], options: LogOptions) -
     if log.dropped:
         raise LogError(f"{path}: there is a gap in time after step {log.follows.argmin()}. Fill it in.")
     return dict(zip(names, log.values.T, strict=True))
-
-
-def _refuse_narrower(plant: Plant, path: PathLike, schedules: dict[str, Array]) -> None:
-    for key, sign, tightest in [("lower", 1, plant.states.lower), ("upper", -1, plant.states.upper)]:
-        if key in schedules and (narrower := sign * schedules[key] > sign * tightest[: plant.measured]).any():
-            row, i = np.argwhere(narrower)[0]
-            raise LogError(
-                f"{path}: {plant.states.names[i]}_{key} is {schedules[key][row, i]:g} at step {row}, "
-                f"narrower than the design's {tightest[i]:g}. The sets are certified for that bound and any "
-                "wider ones. Put the tightest bounds under [states] and run `dadmpc sets` again."
-            )

@@ -15,7 +15,7 @@ from online.design import Design
 from online.design.plant import Array, Plant
 from online.design.scales import middle, state_scale
 from online.errors import DadMpcError
-from online.guarantee import safeguard
+from online.policy import fallback
 from online.policy.targets import Targets
 from precompute.progress import Progress, muted, silent
 from precompute.study.scenario import Scenario, windows
@@ -63,7 +63,7 @@ class Run:
 @contextlib.contextmanager
 def _one_warning() -> Iterator[None]:
     """Let the controller say what first went wrong. `Run.status` counts the other times."""
-    logger, records = safeguard.logger, count()
+    logger, records = fallback.logger, count()
 
     def is_first(record: logging.LogRecord) -> bool:
         return next(records) == 0

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.slow_cases import lander
 from online import Controller
-from online.guarantee.setback_implicit import ImplicitSetback
+from online.guarantee.schedule import Setback
 from precompute import build
 from tests.implicit.cases import INF, certified, edge
 from tests.plants import make_plant
@@ -78,7 +78,7 @@ def test_five_rooms_with_an_observer_cool_as_far_as_full_heat_can_make_up():
     )
     plant = design.plant.as_read
     rule, warm, cooler = (
-        ImplicitSetback(plant, design.sets),
+        Setback(plant, design.sets),
         np.r_[25 * rooms, 0 * rooms],
         np.r_[-rooms, 0 * rooms],
     )

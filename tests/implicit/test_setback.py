@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from online.design.scales import input_scale, middle
-from online.guarantee.setback_implicit import ImplicitSetback
+from online.guarantee.schedule import Setback
 from online.solvers.nearest import nearest_point
 from precompute.errors import CertificateError
 from precompute.sets.implicit import certify_implicit
@@ -49,7 +49,7 @@ def admissible_input(plant, target, h, drift, wanted):
 @pytest.mark.parametrize("name", SETBACKS)
 def test_every_promise_can_be_kept_against_hostile_inputs_and_signals(name):
     plant, sets = scheduled(name)
-    rule, rng, m = ImplicitSetback(plant, sets), np.random.default_rng(0), plant.measured
+    rule, rng, m = Setback(plant, sets), np.random.default_rng(0), plant.measured
     eases, F = random_eases(plant, 300 + rule.depth, rng), plant.states.rows[0]
     x, level, promised, outside_X = resting_state(plant, sets), 0, 0, 0
     for t in range(300):
@@ -77,7 +77,7 @@ def test_every_promise_can_be_kept_against_hostile_inputs_and_signals(name):
 @pytest.mark.parametrize("name", ["hard limits", "office"])
 def test_with_no_promise_the_sets_are_the_ordinary_ones(name):
     (plant, sets), ordinary = scheduled(name), built(name)[1]
-    rule, start = ImplicitSetback(plant, sets), resting_state(plant, ordinary)
+    rule, start = Setback(plant, sets), resting_state(plant, ordinary)
     for level, direction in enumerate(np.random.default_rng(0).normal(size=(3, len(start)))):
         ((target, added),) = rule.choices(level, np.zeros((rule.depth, 2, plant.measured)))
         assert added is None

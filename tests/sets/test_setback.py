@@ -7,7 +7,8 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from online.guarantee.setback_explicit import ExplicitSetback, packed, unpacked
+from online.design.setback import packed, unpacked
+from online.guarantee.schedule import Setback
 from precompute.errors import CertificateError
 from precompute.sets.certificate import certify
 from precompute.sets.explicit import explicit_sets
@@ -45,7 +46,7 @@ def interval(plant, target, drift):
 def test_the_bound_holds_under_any_schedule(name, period):
     """A violation is earned every `period` steps. Inputs and disturbances stay at an extreme for a while."""
     plant, sets = built(name)
-    follower, rng, steps = ExplicitSetback(plant, sets), np.random.default_rng(period), 600
+    follower, rng, steps = Setback(plant, sets), np.random.default_rng(period), 600
     shares = np.repeat(rng.choice([0, 0, 0.5, 1, 1, 1], steps), rng.choice([1, 2, 5, 30], steps))
     eases = shares[:, None, None] * full_ease(plant)
     x, credit, told, by_night, eased = np.array([22.0] if name == "room" else [-4.0, 0.0]), 0, 0, 0, 0
@@ -79,7 +80,7 @@ def test_a_room_may_cool_as_far_as_full_heat_can_undo():
 
 def test_only_the_whole_setback_counts_and_rounding_does_not_spoil_it():
     plant, sets = built("room")
-    follower = ExplicitSetback(plant, sets)
+    follower = Setback(plant, sets)
 
     def lowest(ease):
         rows = np.tile([[ease], [0.0]], (follower.depth, 1, 1))

@@ -12,7 +12,7 @@ import numpy as np
 
 from online.design import Sets, Target
 from online.design.plant import Plant
-from online.guarantee.setback_explicit import Table, unpacked
+from online.design.setback import Table, unpacked
 from precompute.errors import CertificateError
 from precompute.sets.certificate.arithmetic import Arithmetic, FloatingPoint
 from precompute.sets.certificate.inclusions import check_chain

@@ -1,10 +1,10 @@
-"""The inclusions on which `online/guarantee/setback_explicit.py` rests."""
+"""The inclusions on which `online/guarantee/schedule.py` rests."""
 
 import numpy as np
 
 from online.design.plant import Plant
 from online.design.scales import state_scale
-from online.guarantee.setback_explicit import NEAR, Table, widest_rows
+from online.design.setback import NEAR, Table, widest_rows
 from precompute.sets.certificate.arithmetic import Arithmetic
 from precompute.sets.certificate.inclusions import check_set
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from online.design import Sets, Target
 from online.design.plant import Array, Plant
-from online.guarantee.setback_explicit import packed
+from online.design.setback import packed
 from precompute.errors import NoSetError, TooCostlyError
 from precompute.progress import Progress, silent
 from precompute.sets.explicit.collapse import uncollapsed

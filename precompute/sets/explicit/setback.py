@@ -1,4 +1,4 @@
-"""The table T(a, j) = Pre^a(N_j) of `online/guarantee/setback_explicit.py`, in natural units."""
+"""The table T(a, j) = Pre^a(N_j) of `online/guarantee/schedule.py`, in natural units."""
 
 import logging
 from contextlib import suppress
@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from online.design.plant import Plant
-from online.guarantee.setback_explicit import widest_rows
+from online.design.setback import widest_rows
 from precompute.errors import TooCostlyError
 from precompute.progress import Progress
 from precompute.sets.explicit.cutting import heights
