@@ -22,7 +22,8 @@ from online.design.scales import input_scale, middle, radius, state_scale
 from precompute.feedback import regulator
 from precompute.sets.regions import joined, with_memory
 
-_MATCH = 1e-12  # of a column of G: hidden rows this near to L G_y differ from it by rounding
+_MATCH = 1e-12  # of a row of G: hidden rows this near to L G_y differ from it by rounding,
+_HARMLESS = 1e-11  # if over all of W that moves no hidden state by more than this share of its range
 _DISTRUST = (1e-8, 1e-2, 1e-1, 1.0, 1e1, 1e2, 1e3)  # added to the variance of a reading, in turn
 _UNREST = (1e-8, 1e-2)  # and to that of each hidden state, so that the estimate of every mode converges
 _FORGOTTEN = 1e-9  # a response is summed until F^k is this small, and the rest is bounded
@@ -40,7 +41,11 @@ def as_innovation_form(plant: Plant) -> Plant | None:
         found = plant
     else:
         L = np.linalg.lstsq(plant.G[:m].T, plant.G[m:].T)[0].T.astype(float)
-        if (np.abs(L @ plant.G[:m] - plant.G[m:]) > _MATCH * np.abs(plant.G[m:]).max(axis=1)[:, None]).any():
+        missed, size = np.abs(L @ plant.G[:m] - plant.G[m:]), np.abs(plant.disturbance.extent).max(axis=0)
+        if (missed > _MATCH * np.abs(plant.G[m:]).max(axis=1)[:, None]).any():
+            return None
+        # A column of G may be tiny only because its w is in small units.
+        if np.isfinite(size).all() and (missed @ size > _HARMLESS * state_scale(plant)[m:]).any():
             return None
         found = replace(plant, observer=L)
     return found if np.abs(np.linalg.eigvals(found.forgetting)).max(initial=0) < 1 else None
