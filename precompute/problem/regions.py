@@ -1,11 +1,13 @@
 """The tables that describe a region: [states], [inputs], [known] and [disturbance]."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from online.design.plant import Array, Region
+from precompute.errors import GeometryError
 from precompute.problem.table import Table, counted
 from precompute.sets.polytope import Polytope
 
@@ -19,6 +21,7 @@ _COORDINATES = {
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _THIN = 1e-9  # as a share of its extent: a region this thin is lost in the solvers' tolerance
 _ROUNDING = 1e-13  # as a share of a row's bound: what a linear program may get wrong
+_SHORT = 1e-10  # as a share of its width: the bound on an observer's error allows for an extent this short
 
 
 def read_region(table: Table, size: int) -> Region:
@@ -104,8 +107,21 @@ def _inside_out(key: str, name: str, limit: float, side: str) -> str:
 
 def _extent(table: Table, region: Region) -> Array:
     """The smallest box around a region with general rows."""
-    polytope, axes = Polytope(*region.rows), np.eye(region.size)
+    polytope = Polytope(*region.rows)
     if polytope.is_empty():
         raise table.error("no point meets all of its bounds and rows. Check the signs: rows read H z ≤ h.")
-    ends = [[sign * polytope.support(sign * axis) for axis in axes] for sign in (-1, 1)]
-    return np.clip(np.sort(ends, axis=0), region.lower, region.upper)  # against rounding
+    ends = np.sort(_ends(polytope), axis=0)
+    if table.heading == "disturbance" and np.isfinite(ends).all():
+        # An observer's bound rests on this box. Far from 0 a thin W loses digits, so ask from within it too.
+        (F, f), centre = region.rows, ends.mean(axis=0)
+        with suppress(GeometryError):
+            again = centre + _ends(Polytope(F, f - F @ centre))
+            beyond = (again - ends) * [[-1], [1]] > _SHORT * (ends[1] - ends[0]) + _ROUNDING * np.abs(ends)
+            ends = np.where(beyond & np.isfinite(again), again, ends)
+    return np.clip(ends, region.lower, region.upper)  # against rounding
+
+
+def _ends(polytope: Polytope) -> Array:
+    return np.array(
+        [[sign * polytope.support(sign * axis) for axis in np.eye(polytope.dim)] for sign in (-1, 1)]
+    )
