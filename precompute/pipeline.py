@@ -24,13 +24,15 @@ from precompute.calibration import (
     with_disturbance_from,
     with_estimator,
 )
-from precompute.errors import LogError, ProblemError
+from precompute.errors import CertificateError, LogError, ProblemError
 from precompute.feedback import design_feedback
 from precompute.logs import Log, read_log
 from precompute.logs.reader import paths_of
 from precompute.problem import Problem, read_problem
 from precompute.problem.arrays import problem_from
+from precompute.problem.reader import parse_written
 from precompute.progress import Progress, silent
+from precompute.sets.certificate.written import check_plant
 from precompute.sets.choice import plant_and_sets
 from precompute.sets.folding import for_method, why_folded
 from precompute.sets.observer import least_strained
@@ -71,7 +73,14 @@ def make_design(problem: Problem, log: Files | None = None, progress: Progress =
         error.args = (f"{problem.source}: {error}",)
         raise
     calibration = calibration or calibrated(plant)
-    return Design(problem.name, plant, cost, problem.settings, sets, calibration, feedback, problem.text)
+    design = Design(problem.name, plant, cost, problem.settings, sets, calibration, feedback, problem.text)
+    try:
+        check_plant(parse_written(design.problem_text, problem.source), design)
+    except CertificateError as error:
+        raise CertificateError(
+            f"{problem.source}: {error} The fault is in dad-mpc: please report it, with this problem."
+        ) from error
+    return design
 
 
 def sets_for(

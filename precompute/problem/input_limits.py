@@ -11,17 +11,15 @@ import numpy as np
 from online.design.limits import MAX_STATES
 from online.design.plant import Array, Plant, Region
 from precompute.problem.table import Table
+from precompute.sets.certificate.written import Written
 from precompute.sets.regions import joined
 
 
-def with_input_limits(plant: Plant, inputs: Table, mixed: Table, remember: bool) -> Plant:
-    """The plant with the states that these limits need. With `remember` it holds the last input anyway."""
-    names, identity = plant.inputs.names, np.eye(plant.inputs.size)
-    rate = inputs.vector("rate", len(names), "input", np.inf, bound=True)
-    if (rate <= 0).any():
-        raise inputs.wrong("rate", "Give each input a positive change for one step, or inf for no limit.")
+def with_input_limits(plant: Plant, written: Written, inputs: Table) -> Plant:
+    """The plant with the states that these limits need, and with the last input if the cost needs that."""
+    names, identity, rate = plant.inputs.names, np.eye(plant.inputs.size), written.rate
     limited = np.isfinite(rate)
-    if remember or limited.any():
+    if written.remembers or limited.any():
         n, free = len(plant.A), np.full(len(names), np.inf)
         last = Region.box(tuple(f"the last {name}" for name in names), -free, free)
         plant = replace(_extended(plant, np.zeros((len(names), n)), identity, last), previous=n)
@@ -32,8 +30,16 @@ def with_input_limits(plant: Plant, inputs: Table, mixed: Table, remember: bool)
                 plant, back, identity[limited], Region.box(changes, -rate[limited], rate[limited])
             )
             plant = replace(plant, rate=rate)
-    if mixed.values:
-        plant = _extended(plant, *_read_mixed(mixed, plant))
+    Hx, Hu, h = written.mixed
+    if (kept := np.flatnonzero(np.isfinite(h))).size:
+        if plant.noise is not None:
+            h = h - np.abs(Hx) @ plant.noise
+        rows = Region.box(
+            tuple(f"row {i + 1} of [mixed]" for i in kept), np.full(len(kept), -np.inf), h[kept]
+        )
+        plant = _extended(
+            plant, np.pad(Hx[kept], ((0, 0), (0, len(plant.A) - plant.measured))), Hu[kept], rows
+        )
     if len(plant.A) > MAX_STATES:
         raise inputs.error(
             f"rate, S and [mixed] are kept by further states, which makes {len(plant.A)} in all. "
@@ -42,8 +48,19 @@ def with_input_limits(plant: Plant, inputs: Table, mixed: Table, remember: bool)
     return plant
 
 
-def _read_mixed(table: Table, plant: Plant) -> tuple[Array, Array, Region]:
+def read_rate(table: Table, inputs: int) -> Array:
+    """The most by which each input changes in a step, which may be infinite."""
+    rate = table.vector("rate", inputs, "input", np.inf, bound=True)
+    if (rate <= 0).any():
+        raise table.wrong("rate", "Give each input a positive change for one step, or inf for no limit.")
+    return rate
+
+
+def read_mixed(table: Table, plant: Plant) -> tuple[Array, Array, Array]:
+    """Hx, Hu and h, which have no rows if the table is empty."""
     m = plant.measured
+    if not table.values:
+        return np.zeros((0, m)), np.zeros((0, plant.inputs.size)), np.zeros(0)
     if "h" not in table:
         raise table.wrong("h", "Give one number for each row: the rows read Hx y + Hu u ≤ h.")
     Hu = table.matrix("Hu", None, plant.inputs.size, "a column for each input")
@@ -53,11 +70,7 @@ def _read_mixed(table: Table, plant: Plant) -> tuple[Array, Array, Region]:
     h = table.vector("h", len(Hu), "row of Hu", np.inf, bound=True)
     for i in np.flatnonzero((h == -np.inf) | ((h <= 0) & ~Hx.any(axis=1) & ~Hu.any(axis=1))):
         raise table.error(f"row {i + 1} leaves no room at all. Mend it, or take it out.")
-    if plant.noise is not None:
-        h = h - np.abs(Hx) @ plant.noise
-    kept = np.flatnonzero(np.isfinite(h))
-    limits = Region.box(tuple(f"row {i + 1} of [mixed]" for i in kept), np.full(len(kept), -np.inf), h[kept])
-    return np.pad(Hx[kept], ((0, 0), (0, len(plant.A) - m))), Hu[kept], limits
+    return Hx, Hu, h
 
 
 def _extended(plant: Plant, A: Array, B: Array, hard: Region) -> Plant:

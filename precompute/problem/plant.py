@@ -8,19 +8,20 @@ from online.design.limits import MAX_STATES
 from online.design.plant import Array, Plant, Region
 from online.design.scales import input_scale
 from precompute.problem.corners import read_errors, with_corners
-from precompute.problem.input_limits import with_input_limits
+from precompute.problem.input_limits import read_mixed, read_rate, with_input_limits
 from precompute.problem.model import read_model
 from precompute.problem.regions import check_interior, read_hard_limits, read_region
 from precompute.problem.stabilisability import stuck_mode
 from precompute.problem.table import Table
+from precompute.sets.certificate.written import Written
 from precompute.sets.observer import as_innovation_form, innovation_forms, least_strained
 from precompute.sets.regions import with_memory
 
 _BOUNDS = ("lower", "upper", "H")
 
 
-def read_plants(tables: dict[str, Table], guaranteed: bool) -> list[Plant]:
-    """The plant as the controller sees it. Where a log is to choose the observer, there is one for each."""
+def read_written(tables: dict[str, Table], guaranteed: bool) -> Written:
+    """The true plant and its limits, with nothing derived from them."""
     A, B, E, G, c, measured, sample_time = model = read_model(tables["model"])
     errors = read_errors(tables["model"], model)
     states, hard = _read_states(tables["states"], measured, guaranteed)
@@ -40,23 +41,37 @@ def read_plants(tables: dict[str, Table], guaranteed: bool) -> list[Plant]:
     states, hard = with_memory(states, len(A)), with_memory(hard, len(A))
     plant = Plant(A, B, E, G, c, states, inputs, known, disturbance, hard, measured, sample_time)
     plant = replace(plant, noise=noise, setback=setback if guaranteed else None)
-    if stuck := stuck_mode(A, B * input_scale(plant)):
+    return Written(
+        plant=plant,
+        errors=errors,
+        rate=read_rate(tables["inputs"], inputs.size),
+        mixed=read_mixed(tables["mixed"], plant),
+        remembers="S" in tables["cost"],
+        from_log=tables["disturbance"].positive("from_log", "a multiple of the largest residual, as in 1.5"),
+        of_readings=tables["disturbance"].flag("measured"),
+    )
+
+
+def derive_plants(written: Written, tables: dict[str, Table]) -> list[Plant]:
+    """The plant as the controller sees it. Where a log is to choose the observer, there is one for each."""
+    plant = written.plant
+    if stuck := stuck_mode(plant.A, plant.B * input_scale(plant)):
         size, state = stuck
         raise tables["model"].error(
-            f"A and B are not stabilisable: a mode in {states.names[state]} does not decay (its eigenvalue "
-            f"has size {size:.6g}), and no input reaches it. Check A and B. If they are continuous, set "
-            "continuous = true; if that state is an outside signal, move it to E."
+            f"A and B are not stabilisable: a mode in {plant.states.names[state]} does not decay (its "
+            f"eigenvalue has size {size:.6g}), and no input reaches it. Check A and B. If they are "
+            "continuous, set continuous = true; if that state is an outside signal, move it to E."
         )
     plants = []
-    for form in _observed(plant, tables):
-        limited = with_input_limits(form, tables["inputs"], tables["mixed"], remember="S" in tables["cost"])
-        plants.append(with_corners(limited, errors, with_reading=len(form.A) > len(A)))
+    for form in _observed(written, tables):
+        limited = with_input_limits(form, written, tables["inputs"])
+        plants.append(with_corners(limited, written.errors, with_reading=len(form.A) > len(plant.A)))
     return plants
 
 
-def _observed(plant: Plant, tables: dict[str, Table]) -> list[Plant]:
-    table = tables["disturbance"]
-    from_log, of_readings = "from_log" in table, table.flag("measured")
+def _observed(written: Written, tables: dict[str, Table]) -> list[Plant]:
+    plant, table = written.plant, tables["disturbance"]
+    from_log, of_readings = written.from_log is not None, written.of_readings
     if (from_log or of_readings or plant.noise is None) and (form := as_innovation_form(plant)):
         return [form]
     if of_readings and not from_log:

@@ -15,10 +15,11 @@ from online.storage.files import PathLike
 from precompute.errors import LogError
 from precompute.logs import LogOptions
 from precompute.problem.cost import read_cost, read_terminal
-from precompute.problem.plant import read_plants
+from precompute.problem.plant import derive_plants, read_written
 from precompute.problem.regions import is_name
 from precompute.problem.table import KEYS, Table, counted
 from precompute.problem.text import load_tables, read_text
+from precompute.sets.certificate.written import Written
 
 _METHODS = ("auto", "explicit", "implicit", "none")
 _DEFAULT_COUNT = 6  # the paper's n_s
@@ -54,16 +55,13 @@ def read_problem(path: PathLike) -> Problem:
 
 def parse_problem(text: str, path: PathLike) -> Problem:
     """Check a problem's text. `path` names it in messages, and its log is relative to that path."""
-    top = Table(str(path), "", load_tables(text, path), ("name", *KEYS))
-    for heading in _REQUIRED:
-        if heading not in top:
-            raise top.error(f"[{heading}] is missing. Add it; `dadmpc init` writes a file that shows how.")
-    tables = {heading: top.table(heading, keys) for heading, keys in KEYS.items()}
+    top, tables = _tables(text, path)
     if "name" in top and not is_name(top.values["name"]):
         raise top.wrong("name", 'Give one line of text in quotes, as in "room".')
 
     count, method = _read_sets(tables["sets"])
-    plant, *other_observers = read_plants(tables, guaranteed=method != "none")
+    written = read_written(tables, guaranteed=method != "none")
+    plant, *other_observers = derive_plants(written, tables)
     calibration = tables["calibration"]
     estimator = _read_estimator(calibration)
     return Problem(
@@ -73,7 +71,7 @@ def parse_problem(text: str, path: PathLike) -> Problem:
         settings=_read_settings(tables["controller"], plant, estimator),
         count=count,
         method=method,
-        from_log=tables["disturbance"].positive("from_log", "a multiple of the largest residual, as in 1.5"),
+        from_log=written.from_log,
         log=_read_log(calibration, Path(path).parent),
         rows=_read_rows(calibration),
         resample=calibration.flag("resample"),
@@ -84,6 +82,20 @@ def parse_problem(text: str, path: PathLike) -> Problem:
         terminal=read_terminal(tables["cost"]),
         estimator=estimator,
     )
+
+
+def parse_written(text: str, path: PathLike) -> Written:
+    """What a problem's text says of the true plant. No observer is chosen, and no log is read."""
+    tables = _tables(text, path)[1]
+    return read_written(tables, guaranteed=_read_sets(tables["sets"])[1] != "none")
+
+
+def _tables(text: str, path: PathLike) -> tuple[Table, dict[str, Table]]:
+    top = Table(str(path), "", load_tables(text, path), ("name", *KEYS))
+    for heading in _REQUIRED:
+        if heading not in top:
+            raise top.error(f"[{heading}] is missing. Add it; `dadmpc init` writes a file that shows how.")
+    return top, {heading: top.table(heading, keys) for heading, keys in KEYS.items()}
 
 
 def _read_sets(table: Table) -> tuple[int, str]:

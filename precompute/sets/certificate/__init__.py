@@ -2,6 +2,7 @@
 
 `inclusions` states what is checked. It runs in either arithmetic: floating point, which takes its corners
 from `cover`, or `rational`, which takes them from cddlib. `steering` proposes the inputs.
+`written` and `innovations` check the plant itself, against the problem as it was written.
 """
 
 from collections.abc import Sequence
