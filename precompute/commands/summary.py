@@ -13,16 +13,23 @@ from precompute.problem.table import counted
 _CERTIFICATES = {"float": "in floating point", "exact": "in rational arithmetic"}
 
 
-def show_summary(design: Design, path: Path, rows: tuple[int, int] | None = None, dropped: int = 0) -> None:
+def show_summary(
+    design: Design,
+    path: Path,
+    rows: tuple[int, int] | None = None,
+    dropped: int = 0,
+    findings: dict[str, str] | None = None,
+) -> None:
     """What the design holds, what was certified, and the file that it is in.
 
-    `rows` and `dropped` tell what of the log the calibration has not seen.
+    `rows` and `dropped` tell what of the log the calibration has not seen. `findings` are further lines.
     """
     settings, size = design.settings, path.stat().st_size
     lines = {
         "Problem": f"{design.name}: {_signals(design.plant)}",
         "Controller": f"alpha = {settings.alpha:g}, {settings.bound} bound, horizon {settings.horizon}",
         **_sets(design.sets),
+        **(findings or {}),
         **_rest(design),
         **_limits(design.plant),
         "Calibration": _calibration(design, rows, dropped),
