@@ -83,7 +83,8 @@ def hostile(folder: Path, steps: int) -> Iterator[list[object]]:
 
 def soak(folder: Path, plants: int, steps: int) -> Iterator[list[object]]:
     modes = list(product((False, True), (False, True)))
-    totals, gaps = {mode: Counter[str]() for mode in modes}, {mode: [0.0] for mode in modes}
+    totals = {mode: Counter[str]() for mode in modes}
+    gaps, recovery_gaps = ({mode: [0.0] for mode in modes} for _ in range(2))
     for seed in range(plants):
         case = random_case(seed)
         for mode in modes:
@@ -91,14 +92,15 @@ def soak(folder: Path, plants: int, steps: int) -> Iterator[list[object]]:
             driver = Checked(case.design, Compiled(case.design, folder / "soak", mode[1], flags))
             totals[mode] += Soak(case, driver, 0.02).run(steps)  # type: ignore[arg-type]
             driver.close()
-            totals[mode]["cautious"] += driver.cautious
             gaps[mode] += driver.gaps
+            recovery_gaps[mode] += driver.recovery_gaps
         export(case.design, single=bool(seed % 2)).write(folder / "soak")  # an optimiser warns of more
         subprocess.run(["gcc", *WARNINGS, "-O3", "-c", "dad.c"], cwd=folder / "soak", check=True)
     for (capped, single), total in totals.items():
         gap = ", ".join(f"{value:.0e}" for value in np.percentile(gaps[capped, single], [50, 99, 100]))
-        counts = (f"{total[key]:,}" for key in ("steps", "status fallback", "status recovering", "cautious"))
-        yield ["single" if single else "double", "none" if capped else "yes", *counts, gap]
+        counts = (f"{total[key]:,}" for key in ("steps", "status fallback", "status recovering"))
+        worst = f"{max(recovery_gaps[capped, single]):.0e}"
+        yield ["single" if single else "double", "none" if capped else "yes", *counts, worst, gap]
 
 
 @click.command()
@@ -131,7 +133,7 @@ def main(
             head = "Example | α | Steps | V_t: double, single, with no solver | Fallbacks, double | Single"
             table(head, hostile(folder, hostile_steps))
         if "soak" in parts:
-            head = "Precision | Solver | Steps | Fallbacks | Recovering | Only in C | Gap: median, 99%, worst"
+            head = "Precision | Solver | Steps | Fallbacks | Recovering | Worst gap | Gap: median, 99%, worst"
             table(head, soak(folder, seeds, steps))
 
 

@@ -42,7 +42,7 @@ static long solve_again(const dad_signals *signals, int t) {
     dad_pose(&work, s, signals, confidence);
     took = since(start);
     for (int k = 0, count = dad_options(s, answers[t].level, targets); k < count; k++)
-        if (!dad_aim(&work, &at, dad_targets[targets[k]], dad_caution, interval)) break;
+        if (!dad_aim(&work, &at, dad_targets[targets[k]], interval)) break;
     start = now();
     dad_plan_ahead(&work, &passes);
     return took + since(start);

@@ -29,8 +29,8 @@ class Checked:
     def __init__(self, design: Design, compiled: Compiled) -> None:
         design = replace(design, settings=replace(design.settings, gains="fixed"))
         self.compiled = compiled
-        self.cautious = 0  # steps at which only Python found an admissible input
         self.gaps: list[float] = []
+        self.recovery_gaps: list[float] = []  # to Python's input, at the steps with no admissible one
         self._policies = AffinePolicy(design), BackupPolicy(design)
         self._u_scale, self._y_scale = (
             input_scale(design.plant),
@@ -61,13 +61,14 @@ class Checked:
         )
 
         assert all(answer[key] == getattr(step, key) for key in ("t", "violated", "violations", "r")), at
-        if answer["status"] == "recovering" and step.status != "recovering":
-            self.cautious += 1
-        else:
-            assert answer["protected"] == step.protected, at
-            assert _causes(answer["breach"]) == _causes(step.breach), at
+        recovering = answer["status"] == "recovering"
+        assert recovering == (step.status == "recovering"), f"only one found an admissible input at {at}"
+        assert answer["protected"] == step.protected, at
+        assert _causes(answer["breach"]) == _causes(step.breach), at
         assert answer["guaranteed"] <= step.guaranteed, at
-        if answer["status"] != "recovering":
+        if recovering:
+            self.recovery_gaps.append(float(np.abs((step.u - self._u) / self._u_scale).max()))
+        else:
             assert (np.abs(step.u - self._u) <= _SAME * self._u_scale).all(), f"not admissible at {at}"
             assert np.allclose(step.expected, answer["expected"], 1e-9, 100 * _SAME * self._y_scale), at
         if answer["status"] in ("ok", "backup") and self._best is not None:

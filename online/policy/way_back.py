@@ -1,6 +1,7 @@
 """A plan that brings a state from outside the sets to rest inside them. Nothing is promised of it.
 
 It takes two quadratic programs whose matrices never change: one for the point of rest, one for the inputs.
+The exported C solves the same two, from the public attributes of the classes below.
 """
 
 from itertools import pairwise
@@ -13,15 +14,15 @@ from online.guarantee.admissible import Admissible, Position
 from online.guarantee.chain import Chain
 from online.solvers.program import Program
 
-_FAR = 1e3  # natural units: a state further out is treated as this far, which keeps the solver accurate
-_DEPTH = 0.2  # natural units: how far inside the sets the point of rest should lie
+FAR = 1e3  # natural units: a state further out is treated as this far, which keeps the solver accurate
+DEPTH = 0.2  # natural units: how far inside the sets the point of rest should lie
 _DEPTH_WEIGHT = 1e3  # on missing that depth, against 1 on the distance from the state
 _SLIGHT = 1e-2  # the weight of what has no limit to come back to
 _INPUT_WEIGHT = 1e-3  # small, so that the inputs do all they can
 _RANK = 1e-10  # of the largest singular value: below it is rounding
 
 _VARIABLES = 100  # aimed at in a plan, since its time grows with them
-_FEWEST_KNOTS, _MOST_KNOTS = 7, 24
+_FEWEST_KNOTS, _MOST_KNOTS = 7, 10  # more gain little, and the C's memory grows with their square
 _LONGEST = 1000  # steps
 _MOST_GROWTH = 1e4  # of a state over a plan, beyond which rounding decides
 _RUNAWAY = 3.0  # the growth over a plan from which a mode must be at rest by its end:
@@ -35,6 +36,9 @@ class RestPoint:
 
     There is one inside for every d in D, as a convex invariant set has a fixed point. The variables
     are the place among the equilibria, ξ, and the radius of a ball about it that lies in T_0 too.
+
+    With the measured states and d clipped to `extent`, (x, u) = `start` (states, d, 1) + `moves` y.
+    The cost is ‖y‖² + ‖ξ / `plan_unit`‖² + ((radius − DEPTH) / `depth_unit`)².
     """
 
     def __init__(self, chain: Chain) -> None:
@@ -46,39 +50,39 @@ class RestPoint:
         balance = np.hstack([plant.A - np.eye(n), plant.B])
         left, size, right = np.linalg.svd(balance @ basis / x_scale[:, None])
         rank = int((size > _RANK * size[0]).sum())
-        self._equilibria = basis @ right[rank:].T
+        equilibria = basis @ right[rank:].T
         guess = np.concatenate([middle(plant.states), middle(U)])
         mend = -basis @ right[:rank].T / size[:rank] @ left[:, :rank].T / x_scale
-        self._origin = guess + mend @ (balance @ guess + plant.G @ middle(plant.disturbance) + plant.c)
-        self._by_known = mend @ plant.E
+        origin = guess + mend @ (balance @ guess + plant.G @ middle(plant.disturbance) + plant.c)
+
+        measured, free = plant.measured, equilibria.shape[1]
+        seen = equilibria[:measured] / x_scale[:measured, None]
+        whiten = np.linalg.inv(np.linalg.cholesky(seen.T @ seen + _SLIGHT * np.eye(free))).T
+        self.moves = equilibria @ whiten
+        follow = self.moves @ (seen @ whiten).T / x_scale[:measured]
+        usual = np.column_stack([mend @ plant.E, origin])
+        self.start = np.hstack([follow, usual - follow @ usual[:measured]])
+        far = middle(plant.states) + np.outer([-FAR, FAR], x_scale)
+        self.extent = np.hstack([np.clip(plant.states.extent, *far)[:, :measured], plant.known.extent])
+        self.plan_unit, self.depth_unit = _SLIGHT**-0.5, _DEPTH_WEIGHT**-0.5
 
         scaled, within_U = chain.constraints[chain.targets[0]].scaled, chain.limits.scaled
         slope, rows = np.vstack([scaled.slope, within_U.slope]), np.vstack([scaled.rows, within_U.rows])
         self._on_point = np.hstack([slope @ plant.A, rows[:, :m]])
-        radius = np.linalg.norm((slope * x_scale)[:, : plant.measured], axis=1)
-        G = np.column_stack([self._on_point @ self._equilibria, rows[:, m:], radius])
-        self._x_scale = x_scale[: plant.measured]
-        self._seen = self._equilibria[: plant.measured] / self._x_scale[:, None]
-        P = np.diag(np.append(np.full(G.shape[1] - 1, _SLIGHT), _DEPTH_WEIGHT))
-        free = self._equilibria.shape[1]
-        P[:free, :free] += self._seen.T @ self._seen
-        self._q = np.append(np.zeros(G.shape[1] - 1), -_DEPTH_WEIGHT * _DEPTH)
+        G = np.column_stack([self._on_point @ self.moves, rows[:, m:], ball_reach(plant, slope)])
+        P = np.diag(np.r_[np.ones(free), np.full(chain.auxiliaries, _SLIGHT), _DEPTH_WEIGHT])
+        self._q = np.append(np.zeros(G.shape[1] - 1), -_DEPTH_WEIGHT * DEPTH)
         self._program = Program(P, G, np.full(len(G), np.inf))
 
     def __call__(self, position: Position) -> tuple[Array, Array]:
         """Its x and u."""
         chain, plant = self._chain, self._chain.plant
-        d = np.clip(position.known, *plant.known.extent)
-        point = self._origin + self._by_known @ d
-        away = (np.clip(position.x, *plant.states.extent) - point[: len(plant.A)])[: plant.measured]
-        q, free = self._q.copy(), self._equilibria.shape[1]
-        q[:free] = -self._seen.T @ _drawn_in(away / self._x_scale)
-        g = np.concatenate(
-            [self._bounds(position._replace(drift=plant.E @ d + plant.c)), chain.limits.scaled.offset]
-        )
-        y = self._program.solve(q, g - self._on_point @ point)
+        given = np.clip(np.concatenate([position.x[: plant.measured], position.known]), *self.extent)
+        point, drift = self.start @ np.append(given, 1), plant.E @ given[plant.measured :] + plant.c
+        g = np.concatenate([self._bounds(position._replace(drift=drift)), chain.limits.scaled.offset])
+        y = self._program.solve(self._q, g - self._on_point @ point)
         if y is not None:
-            point = point + self._equilibria @ y[:free]
+            point = point + self.moves @ y[: self.moves.shape[1]]
         return point[: len(plant.A)], point[len(plant.A) :]
 
     def _bounds(self, position: Position) -> Array:
@@ -93,23 +97,25 @@ class WayBack:
 
     The inputs run straight between knots that lie further and further apart, so that a few variables
     see far ahead. Chasing the sets one step ahead would overshoot for ever on a chain of integrators.
+
+    The inputs at all `knots` but the last are u* + `moves` (y − `pull` e) at a cost of ‖y‖², where e is the
+    next state's distance from x* at u = u*, in natural units and drawn in to FAR.
     """
 
     def __init__(self, chain: Chain) -> None:
         self._chain, plant = chain, chain.plant
-        self._rest = RestPoint(chain)
+        self.rest = RestPoint(chain)
         self._x_scale, self._u_scale = x_scale, u_scale = state_scale(plant), input_scale(plant)
         self._mean_push = plant.G @ middle(plant.disturbance)
         A, B = plant.A * x_scale / x_scale[:, None], plant.B * u_scale / x_scale[:, None]
         m, B = len(u_scale), B * (plant.inputs.lower < plant.inputs.upper)
-        self._knots = knots = _knots(A, m)
+        self.knots = knots = _knots(A, m)
         count = len(knots) - 1  # the input at the last knot is u*
 
-        # In y = R v the cost is ‖y + `_pull` e‖², for the next state's distance e at u = u*.
         forced, free = np.hsplit(_costs(A, B, _state_weights(plant), knots), [count * m])
         Q, R = np.linalg.qr(forced)
-        self._pull, to_inputs = Q.T @ free, np.linalg.inv(R)
-        self._first = u_scale[:, None] * to_inputs[:m]
+        self.pull, to_inputs = Q.T @ free, np.linalg.inv(R)
+        self.moves = np.tile(u_scale, count)[:, None] * to_inputs
 
         self._limited = limited = np.zeros(m, bool) if plant.rate is None else np.isfinite(plant.rate)
         rate = np.zeros(0) if plant.rate is None else (plant.rate / u_scale)[limited]
@@ -123,21 +129,26 @@ class WayBack:
     def first_input(self, admissible: Admissible) -> Array:
         """It keeps its limits to within the solver's tolerance, unless the solver fails."""
         position, U = admissible.position, self._chain.limits.scaled
-        x, u = self._rest(position)
+        x, u = self.rest(position)
         away = _drawn_in((admissible.predict(u) + self._mean_push - x) / self._x_scale)
         lower, upper = admissible.limits.bounds(position.x)
         up, down = ((side / self._u_scale)[self._limited] for side in (upper - u, u - lower))
-        in_U = np.tile(U.offset - U.rows[:, : len(u)] @ u, len(self._knots) - 1)
+        in_U = np.tile(U.offset - U.rows[:, : len(u)] @ u, len(self.knots) - 1)
         g = np.concatenate([in_U, up, self._later_rates, down, self._later_rates]) / self._lengths
         for tries in range(_TRIES):
-            if (y := self._program.solve(self._pull @ away / _NEARER**tries, g)) is not None:
-                return u + self._first @ y
+            if (y := self._program.solve(self.pull @ away / _NEARER**tries, g)) is not None:
+                return u + self.moves[: len(u)] @ y
         return u
+
+
+def ball_reach(plant: Plant, rows: Array) -> Array:
+    """The most of each row over a ball of one natural unit in the measured states."""
+    return np.linalg.norm(rows[:, : plant.measured] * state_scale(plant)[: plant.measured], axis=1)
 
 
 def _drawn_in(away: Array) -> Array:
     away = np.nan_to_num(away, posinf=1e100, neginf=-1e100)
-    return away / max(1.0, np.abs(away).max() / _FAR)
+    return away / max(1.0, np.abs(away).max() / FAR)
 
 
 def _state_weights(plant: Plant) -> Array:

@@ -20,6 +20,7 @@ from precompute.export.estimate import add_estimate
 from precompute.export.guarantee import add_account, add_disturbance, add_limits, add_model
 from precompute.export.memory import Memory, memory_needed
 from precompute.export.names import check_prefix, identifiers, plain, prefixed
+from precompute.export.nearest import add_problems
 from precompute.export.program import add_program
 from precompute.export.tables import ExportError, Tables, literal
 from precompute.export.targets import add_targets
@@ -35,10 +36,10 @@ _PUBLIC = {
 }
 _CAPS = {
     "MAX_ITERATIONS": "The solver's passes in one step. The guarantee holds with any number, even 0.",
-    "SEARCH_ITERATIONS": "Its passes for each set that it tries where no input is known to be admissible.",
+    "SEARCH_ITERATIONS": "The passes of each search: for an input into an implicit set, or for the way back.",
 }
 _LAYOUT = "STATES DOUBT_COLUMNS PLAN PROMISES BIASED DENOMINATOR"
-_WORK = "SINGLE ROWS PLAN_ROWS VARIABLES CAPACITY TRACKED PROXIMAL MOST_FACETS RECOVERED"
+_WORK = "SINGLE ROWS PLAN_ROWS VARIABLES CAPACITY TRACKED PROXIMAL RECOVERED VALUES UNKNOWNS SHORT_BANDS"
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ def design_tables(design: Design, single: bool) -> Tables:
     grips = add_targets(tables, design, chain)
     prediction = Prediction(replace(design, plant=chain.plant))
     add_estimate(tables, design, prediction, add_program(tables, design, chain, prediction, grips))
+    add_problems(tables, chain)
     return tables
 
 

@@ -42,19 +42,20 @@ def memory_needed(tables: Tables) -> Memory:
     )
     indices = (1 if rows <= 128 else 2) * held + rows
     solver = 8 + indices + -indices % real + real * (2 * rows + 2 * held + max(held * (held - 1) // 2, 1))
+    unknowns = size["UNKNOWNS"]
+    shared = max(solver + -solver % 8, 8 * (unknowns + 1) * (unknowns + 3))
     scratch = max(
         real * (max(rows, held) + variables + held),
-        8 * (max(size["MOST_FACETS"], 1) + inputs**2),
+        8 * (size["VALUES"] + (1 if plan else (inputs + 1) * (inputs + 3))) + 4 * (unknowns + 1),
         8 * ((m + 1) * (m + size["RECOVERED"] + 1) + 2 * m * m),
     )
-    work = solver + real * (
+    work = shared + real * (
         size["TRACKED"] + rows - size["PLAN_ROWS"] + 2 * max(size["PROXIMAL"] * variables, 1)
     )
     work += -work % 8 + scratch
     boxes = size["HORIZON"] if size["CONDITIONAL"] else 1
     choice = inputs + plan + n + (n + inputs) * bool(size["CORNERS"])
-    clamps = 0 if plan else inputs * (96 + 16 * inputs)
     stack = (
-        _STACK + 8 * (4 * choice + 4 * n + size["KNOWN"]) + clamps + 2 * real * boxes * size["DISTURBANCES"]
+        _STACK + 8 * (4 * choice + 4 * n + size["KNOWN"]) + 2 * real * boxes * size["DISTURBANCES"]
     )
     return Memory(tables.bytes, _CODE, 64 + 8 * doubles, work + -work % 8, stack)

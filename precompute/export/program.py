@@ -33,10 +33,11 @@ class Precision(NamedTuple):
     tolerance: float  # on a row
     dependent: float  # a row depends on the working set if less than this share of its square is left
     caution: float  # how much further inside a target the solver aims, for its own error
+    strongest: float  # prices and references that would move `free` further than this are scaled down
 
 
-DOUBLE = Precision(1e-5, 1e-7, 1e-10, 1e-12, 2e-10)
-SINGLE = Precision(1e-2, 1e-3, 2e-5, 2e-6, 1e-4)
+DOUBLE = Precision(1e-5, 1e-7, 1e-10, 1e-12, 2e-10, 1e9)
+SINGLE = Precision(1e-2, 1e-3, 2e-5, 2e-6, 1e-4, 1e4)
 
 
 class Rows(NamedTuple):
@@ -70,13 +71,13 @@ def add_program(tables: Tables, design: Design, chain: Chain, p: Prediction, gri
     tables.section("The policy")
     tables.size(HORIZON=p.steps, VARIABLES=len(L), ROWS=count, PLAN_ROWS=body, TRACKED=tracked)
     tables.size(PROXIMAL=proximal, DENSE=dense, CAPACITY=min(most_held, 2 * count))
-    tables.size(MAX_ITERATIONS=4 * most_held + 20, SEARCH_ITERATIONS=10 * most_held + 100)
+    tables.size(MAX_ITERATIONS=4 * most_held + 20)
     tables.bands(
         M=M[: len(M) * (not dense)],
         unmix=L[: plan + inputs],
         curvature=(L.T * curvature @ L)[: len(L) * proximal],
     )
-    tables.reals(dense_M=M.T if dense else np.zeros((0, 0)), softness=softness)
+    tables.reals(dense_M=M.T if dense else np.zeros((0, 0)), softness=softness, strongest=precision.strongest)
     tables.reals(tolerance=precision.tolerance, dependent=precision.dependent, caution=caution)
     tables.reals(settled=precision.settled * np.sqrt(precision.curvature), leverage=leverage)
     tables.indices(slots=np.where(slots[0] < 0, -1, body + slots[0] + count * slots[1]))

@@ -1,6 +1,7 @@
 """Named sizes and constant arrays, and their text in C."""
 
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from online.design.plant import Array
 from online.errors import DadMpcError
 
-_STRUCTS = {"dad_band": 8, "dad_target": 12, "dad_credit": 16}  # bytes
+_STRUCTS = {"dad_target": 12, "dad_shape": 6, "dad_credit": 16}  # bytes
 _NOISE = 1e-14  # of a band's largest entry: what rounding left where a zero belongs
 _RECENT = 1 << 16  # bytes of the pool that are searched for a band's entries
 
@@ -24,10 +25,15 @@ class Tables:
     def __init__(self, single: bool) -> None:
         self.single = single
         self.real: np.dtype[Any] = np.dtype(np.float32 if single else np.float64)
-        self.sizes: dict[str, int] = {}
-        self.bytes = 0  # of all arrays
+        self.sizes: dict[str, int] = {"SHORT_BANDS": 1}
+        self._bytes = 0  # of all arrays but the bands
+        self._bands = 0
         self._lines: list[str] = []
-        self._pool = bytearray()
+        self._pools = {"dad_real": bytearray(), "double": bytearray()}
+
+    @property
+    def bytes(self) -> int:
+        return self._bytes + self._bands * (4 if self.sizes["SHORT_BANDS"] else 8)
 
     def size(self, **sizes: Any) -> None:
         self.sizes |= {name: int(value) for name, value in sizes.items()}
@@ -42,38 +48,43 @@ class Tables:
         self.add("dad_real", arrays)
 
     def indices(self, **arrays: ArrayLike) -> None:
-        small = all(np.abs(values).max(initial=0) < 2**15 for values in arrays.values())
-        self.add("int16_t" if small else "int32_t", arrays)
+        most = max(np.abs(values).max(initial=0) for values in arrays.values())
+        self.add("int8_t" if most < 2**7 else "int16_t" if most < 2**15 else "int32_t", arrays)
 
     def structs(self, kind: str, **arrays: ArrayLike) -> None:
         """The last axis of each array holds the fields."""
         for name, values in arrays.items():
             array = _filled(np.array(values, np.int64))
-            self.bytes += _STRUCTS[kind] * (array.size // array.shape[-1])
+            self._bytes += _STRUCTS[kind] * (array.size // array.shape[-1])
             self._declare(kind, name, array.shape[:-1], array)
 
-    def bands(self, **matrices: Array) -> None:
+    def bands(self, kind: str = "dad_real", /, **matrices: Iterable[Array]) -> None:
         """Each row as a `dad_band`, without the zeros at its ends. Rows share entries where they can."""
         for name, matrix in matrices.items():
-            self.structs("dad_band", **{name: np.reshape([self._band(row) for row in matrix], (-1, 3))})
+            bands = np.array([self._band(row, kind) for row in matrix] or [(0, 0, 0)])
+            self.sizes["SHORT_BANDS"] &= int((bands < [2**8, 2**8, 2**16]).all())
+            self._bands += len(bands)
+            self._declare("dad_band", name, (len(bands),), bands)
 
     def text(self) -> str:
         """The arrays. None can be added afterwards."""
         self.section("The entries of all bands")
-        self.reals(pool=np.frombuffer(self._pool, self.real))
+        self.reals(pool=np.frombuffer(self._pools["dad_real"], self.real))
+        self.exact(exact_pool=np.frombuffer(self._pools["double"]))
         return "\n".join(self._lines) + "\n"
 
-    def _band(self, row: Array) -> tuple[int, int, int]:
+    def _band(self, row: Array, kind: str) -> tuple[int, int, int]:
         used = np.flatnonzero(np.abs(row) > _NOISE * np.abs(row).max(initial=0))
         if not len(used):
             return 0, 0, 0
         if used[-1] >= 2**16 - 1:
             raise ExportError("the policy's program is too large for C. Shorten the horizon.")
-        entries, width = row[used[0] : used[-1] + 1].astype(self.real).tobytes(), self.real.itemsize
-        at = self._pool.find(entries, max(len(self._pool) - _RECENT, 0))
+        pool, number = self._pools[kind], self.real if kind == "dad_real" else np.dtype(kind)
+        entries, width = row[used[0] : used[-1] + 1].astype(number).tobytes(), number.itemsize
+        at = pool.find(entries, max(len(pool) - _RECENT, 0))
         if at < 0 or at % width:
-            at = len(self._pool)
-            self._pool += entries
+            at = len(pool)
+            pool += entries
         return used[0], len(entries) // width, at // width
 
     def add(self, kind: str, arrays: dict[str, ArrayLike]) -> None:
@@ -87,7 +98,7 @@ class Tables:
                 raise ExportError(
                     f"the table `{name}` is out of range. {remedy} units that suit the signals."
                 )
-            self.bytes += array.nbytes
+            self._bytes += array.nbytes
             self._declare(kind, name, array.shape, array)
 
     def _declare(self, kind: str, name: str, shape: tuple[int, ...], array: np.ndarray) -> None:

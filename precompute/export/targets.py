@@ -9,9 +9,9 @@ from online.design.plant import Array, Plant
 from online.design.scales import input_scale, middle, state_scale
 from online.guarantee.chain import Chain
 from online.policy.backup import backup_rows
+from online.policy.way_back import ball_reach
 from precompute.export.tables import ExportError, Tables
 
-_MOST_INPUTS = 12  # for the clamp, whose work can double with each
 _IMMOVABLE = 1e-3  # in rooms: a facet that the inputs move by less is left to the check
 
 
@@ -33,11 +33,6 @@ class Grips(NamedTuple):
 
 def add_targets(tables: Tables, design: Design, chain: Chain) -> Grips:
     plant, sets, plan = chain.plant, design.sets, chain.auxiliaries
-    if not plan and plant.inputs.size > _MOST_INPUTS:
-        raise ExportError(
-            f"it has {plant.inputs.size} inputs, and without implicit sets the fallback in C takes at most "
-            f'{_MOST_INPUTS}. Build it with method = "implicit" under [sets].'
-        )
     if plan and plant.A_corners is not None:
         raise ExportError('its implicit sets have model corners. Build it with method = "explicit".')
     origin, unit = _frame(plant)
@@ -56,9 +51,10 @@ def add_targets(tables: Tables, design: Design, chain: Chain) -> Grips:
         rows, on_chain, places = rows[:half], on_chain[:half], [(0, half, start) for start, _, _ in places]
 
     tables.section("The sets")
-    tables.size(TOP=chain.top, PLAN=plan, MOST_FACETS=0 if plan else counts.max())
+    tables.size(TOP=chain.top, PLAN=plan)
     tables.structs("dad_target", targets=places)
     tables.exact(facets=rows, limits=limits)
+    tables.reals(ball_reach=ball_reach(plant, rows[: places[0][1]]))
     quick = tables.single and not plan and len(rows) > 0 and sets is not None
     tables.reals(give=give.min(keepdims=True) if quick else give)
     _add_quick(tables, rows, limits, origin, unit, quick)

@@ -21,7 +21,9 @@
 #include "dad_knowledge.h"
 #include "dad_judge.h"
 #include "dad_admissible.h"
+#include "dad_nearest.h"
 #include "dad_fallback.h"
+#include "dad_recovery.h"
 
 #include "dad_solver.h"
 #include "dad_estimate.h"
@@ -62,6 +64,7 @@ static void dad_sample(dad_controller *c, const double *x, const dad_signals *in
     answer->status = dad_admit(&d, dad_fewer(answer->level, DAD_TOP));
     if (on_backup) dad_back_up(&d, in, answer->status);
     if (on_backup && answer->status == DAD_STATUS_OK) answer->status = DAD_STATUS_BACKUP;
+    if (!dad_enforce(&d)) answer->status = DAD_STATUS_RECOVERING;
 
     if (answer->status == DAD_STATUS_RECOVERING) breach |= s->columns ? DAD_BREACH_IN_DOUBT : DAD_BREACH_OUTSIDE_SETS;
     if (dad_overdrawn(s)) breach |= DAD_BREACH_OVERDRAWN;

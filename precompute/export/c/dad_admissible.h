@@ -63,6 +63,13 @@ static void dad_place(const dad_position *at, dad_choice *choice) {
 /* Whether a placed input meets the general rows of U, with more than rounding to spare. */
 static inline int dad_in_U(const double *u) { return dad_holds(dad_U_rows[0], DAD_U_ROWS, u, DAD_INPUTS); }
 
+/* Whether an input is finite and keeps U and its rate, with no tolerance. */
+static inline int dad_allowed(const dad_position *at, const double *u) {
+    DAD_EACH(j, DAD_INPUTS)
+        if (!dad_finite(u[j]) || !dad_at_most(at->lower[j], u[j]) || !dad_at_most(u[j], at->upper[j])) return 0;
+    return dad_in_U(u);
+}
+
 /* Facets that are scaled for dad_quick are alike, and share the least give. */
 static inline dad_real dad_give_of(dad_target target, int row) { return dad_give[DAD_QUICK ? 0 : target.limits + row]; }
 

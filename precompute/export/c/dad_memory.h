@@ -61,8 +61,14 @@ typedef struct {
     dad_real L[DAD_SOME(DAD_CAPACITY * (DAD_CAPACITY - 1) / 2)], inverse_D[DAD_CAPACITY];
 } dad_solver;
 
+/* The doubles that dad_nearest needs for so many unknowns. */
+#define DAD_ROOM(unknowns) (((unknowns) + 1) * ((unknowns) + 3))
+
 typedef struct {
-    dad_solver solver;
+    union {
+        dad_solver solver;
+        double room[DAD_ROOM(DAD_UNKNOWNS)]; /* a large problem of dad_nearest takes the solver's place */
+    } shared;
     dad_real free[DAD_TRACKED];                /* the best plan if there were no rows */
     dad_real first[DAD_ROWS - DAD_PLAN_ROWS]; /* the heights there of the rows on the first input */
     dad_real last[DAD_SOME(DAD_PROXIMAL * DAD_VARIABLES)], pull[DAD_SOME(DAD_PROXIMAL * DAD_VARIABLES)];
@@ -71,8 +77,9 @@ typedef struct {
             dad_real height[DAD_ROWS > DAD_CAPACITY ? DAD_ROWS : DAD_CAPACITY], y[DAD_VARIABLES], a[DAD_CAPACITY];
         } solve;
         struct {
-            double spare[DAD_SOME(DAD_MOST_FACETS)], normal[DAD_INPUTS][DAD_INPUTS];
-        } clamp;
+            double values[DAD_VALUES], room[DAD_PLAN ? 1 : DAD_ROOM(DAD_INPUTS)];
+            int32_t held[DAD_UNKNOWNS + 1];
+        } nearest;
         struct {
             double point[DAD_MEASURED + 1][DAD_MEASURED + DAD_RECOVERED], weight[DAD_MEASURED + 1];
             double Q[DAD_MEASURED][DAD_MEASURED], R[DAD_MEASURED][DAD_MEASURED];

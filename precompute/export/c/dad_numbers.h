@@ -43,10 +43,16 @@
 #define DAD_PLUS(sum, a, b) ((sum) + (a) * (b))
 #endif
 
-/* The entries of a vector that are not zero: `count` of them from `first` on, stored at dad_pool[at]. */
+/* The entries of a vector that are not zero: `count` of them from `first` on, stored from `at` on in dad_pool,
+ * or for dad_maps in dad_exact_pool. */
 typedef struct {
+#if DAD_SHORT_BANDS
+    uint8_t first, count;
+    uint16_t at;
+#else
     uint16_t first, count;
     uint32_t at;
+#endif
 } dad_band;
 
 /* A set to land in: `count` rows from dad_facets[first], whose limits start at dad_limits[limits]. */
@@ -54,11 +60,16 @@ typedef struct {
     int32_t first, count, limits;
 } dad_target;
 
+/* A problem of dad_nearest: its map is `values` bands from dad_maps[first] on, over so many unknowns. */
+typedef struct {
+    uint16_t first, values, unknowns;
+} dad_shape;
+
 static inline double dad_min(double a, double b) { return a < b ? a : b; }
 static inline double dad_max(double a, double b) { return a > b ? a : b; }
 static inline dad_real dad_least(dad_real a, dad_real b) { return a < b ? a : b; }
 static inline dad_real dad_most(dad_real a, dad_real b) { return a > b ? a : b; }
-static inline dad_real dad_size(dad_real a) { return dad_most(a, -a); }
+static inline dad_real dad_size(dad_real a) { return DAD_SINGLE ? (dad_real)fabsf((float)a) : (dad_real)fabs(a); }
 static inline int dad_fewer(int a, int b) { return a < b ? a : b; }
 
 /* Within the bounds, whatever the value: a NaN becomes the lower one. */
@@ -79,8 +90,12 @@ static inline int dad_exponent(double value) {
 
 static inline int dad_finite(double value) { return dad_exponent(value) < 1024; }
 
-DAD_RARE static double dad_cut(double value) { return dad_clip(value, -DAD_FAR, DAD_FAR); }
-static inline double dad_tame(double value) { return dad_exponent(value) < 66 ? value : dad_cut(value); }
+DAD_RARE static double dad_confine(double value, const double *range) { return dad_clip(value, range[0], range[1]); }
+
+static inline double dad_tame(double value) {
+    static const double range[] = {-DAD_FAR, DAD_FAR};
+    return dad_exponent(value) < 66 ? value : dad_confine(value, range);
+}
 
 static inline double dad_dot(const double *a, const double *b, int count) {
     double sum = count > 0 ? a[0] * b[0] : 0;

@@ -31,8 +31,8 @@ DAD_OPTIONAL static void dad_add_forecast(dad_real *to, const dad_band *bands, d
 
 /* The solver's y is measured from `free`, so a row's height there comes off its bounds. */
 static inline void dad_raise(dad_work *w, int r, dad_real height) {
-    w->solver.bound[r] += height;
-    w->solver.bound[DAD_ROWS + r] -= height;
+    w->shared.solver.bound[r] += height;
+    w->shared.solver.bound[DAD_ROWS + r] -= height;
     if (r >= DAD_PLAN_ROWS) w->first[r - DAD_PLAN_ROWS] += height;
 }
 
@@ -68,8 +68,8 @@ static void dad_pose_state(dad_work *w, const dad_state *s, const dad_estimate *
         const dad_real height = dad_usual_height(r, terms);
         dad_real margins[2];
         dad_margins(e, r, margins);
-        w->solver.bound[r] = dad_bounds[r] - margins[0] + height;
-        w->solver.bound[DAD_ROWS + r] = dad_bounds[DAD_ROWS + r] - margins[1] - height;
+        w->shared.solver.bound[r] = dad_bounds[r] - margins[0] + height;
+        w->shared.solver.bound[DAD_ROWS + r] = dad_bounds[DAD_ROWS + r] - margins[1] - height;
     }
     DAD_EACH(r, DAD_ROWS - DAD_PLAN_ROWS) w->first[r] = dad_usual_height(DAD_PLAN_ROWS + r, terms);
     DAD_EACH(k, DAD_TRACKED) {
@@ -83,15 +83,26 @@ DAD_OPTIONAL static void dad_pose_bounds(dad_work *w, const dad_state *s, const 
     DAD_EACH(step, in->lower.rows || in->upper.rows ? DAD_HORIZON : 1) DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
         const int slot = dad_bound_slots[step][side * DAD_MEASURED + i];
         if (slot >= 0)
-            w->solver.bound[slot] +=
+            w->shared.solver.bound[slot] +=
                 (dad_real)dad_min(dad_planned_ease(s, in, side, step + 1, i) * dad_per_unit[i], (double)DAD_OPEN);
     }
+}
+
+/* How references and prices move the cost's centre. Vast ones keep their direction, but no more of their size
+ * than leaves the solver some digits for its rows. */
+static void dad_pose_wishes(dad_real *shift, const dad_signals *in) {
+    dad_real size = 0;
+    dad_add_forecast(shift, dad_free_by_reference, in->reference, dad_reference, DAD_HORIZON + 1, DAD_MEASURED);
+    dad_add_forecast(shift, dad_free_by_price, in->price, dad_price, DAD_HORIZON, DAD_INPUTS);
+    DAD_EACH(i, DAD_VARIABLES) size = dad_most(size, dad_size(shift[i]));
+    if (size > dad_strongest) DAD_EACH(i, DAD_VARIABLES) shift[i] *= dad_strongest / size;
 }
 
 DAD_OPTIONAL static void dad_pose_forecasts(dad_work *w, const dad_signals *in) {
     dad_real *shift = w->scratch.solve.y;
     DAD_EACH(i, DAD_VARIABLES) shift[i] = 0;
     DAD_EACH(i, DAD_PROXIMAL * DAD_VARIABLES) w->pull[i] = 0;
+    if (in->reference.rows || in->price.rows) dad_pose_wishes(shift, in);
     if (DAD_KNOWN) {
         dad_real *height = w->scratch.solve.height;
         DAD_EACH(r, DAD_PLAN_ROWS) height[r] = 0;
@@ -99,8 +110,6 @@ DAD_OPTIONAL static void dad_pose_forecasts(dad_work *w, const dad_signals *in) 
         dad_add_forecast(shift, dad_free_by_known, in->known, dad_D_middle, DAD_HORIZON, DAD_KNOWN);
         DAD_EACH(r, DAD_PLAN_ROWS) dad_raise(w, r, height[r]);
     }
-    dad_add_forecast(shift, dad_free_by_reference, in->reference, dad_reference, DAD_HORIZON + 1, DAD_MEASURED);
-    dad_add_forecast(shift, dad_free_by_price, in->price, dad_price, DAD_HORIZON, DAD_INPUTS);
     dad_shift(w);
 }
 
@@ -113,11 +122,11 @@ static void dad_pose(dad_work *w, const dad_state *s, const dad_signals *in, dad
     if (DAD_KNOWN || DAD_PROXIMAL || in->reference.rows || in->price.rows) dad_pose_forecasts(w, in);
 }
 
-/* Bound the first input by a target, drawn in by `caution`. Returns whether that plainly leaves nothing.
+/* Bound the first input by a target, drawn in by dad_caution. Returns whether that plainly leaves nothing.
  * `interval` gets the bounds of the first row, which for a single input are all there is. */
-static int dad_aim(dad_work *w, const dad_position *at, dad_target target, dad_real caution, dad_real *interval) {
+static int dad_aim(dad_work *w, const dad_position *at, dad_target target, dad_real *interval) {
     const int hurry = DAD_QUICK && !at->columns;
-    dad_real *bound = w->solver.bound, quick[DAD_PLACE], error;
+    dad_real *bound = w->shared.solver.bound, quick[DAD_PLACE], error;
     double middle[DAD_PLACE];
     int crossed = 0;
     DAD_EACH_OF(i, DAD_PLACE) /* the point for the input in the middle of U */
@@ -136,7 +145,7 @@ static int dad_aim(dad_work *w, const dad_position *at, dad_target target, dad_r
         DAD_EACH(side, DAD_SIDES) {
             const dad_real left = hurry ? dad_quick_spare(target.first + i, quick, error)
                                         : (dad_real)spare[side] - dad_give_of(target, side * target.count + i);
-            bound[slot] = dad_least(bound[slot], DAD_PLUS(-caution, left, dad_leverage[target.first + i]));
+            bound[slot] = dad_least(bound[slot], DAD_PLUS(-dad_caution, left, dad_leverage[target.first + i]));
             slot += slot < DAD_ROWS ? DAD_ROWS : -DAD_ROWS;
         }
     }
@@ -169,10 +178,10 @@ static dad_outcome dad_plan_ahead(dad_work *w, int *passes) {
 }
 
 /* The policy's placed choice for a target, and whether it is the best. It is not yet checked. */
-static int dad_propose(dad_work *w, const dad_position *at, dad_target target, dad_real caution, int *passes,
-                       dad_choice *choice) {
+DAD_APART static int dad_propose(dad_work *w, const dad_position *at, dad_target target, int *passes,
+                                 dad_choice *choice) {
     dad_real interval[2];
-    const int crossed = dad_aim(w, at, target, caution, interval), single = DAD_INPUTS == 1 && !DAD_PLAN;
+    const int crossed = dad_aim(w, at, target, interval), single = DAD_INPUTS == 1 && !DAD_PLAN;
     const int solved = crossed ? single : dad_plan_ahead(w, passes) == DAD_SOLVED;
     DAD_EACH(i, DAD_PLAN + DAD_INPUTS) {
         dad_real v = crossed ? 0 : dad_along_band(dad_unmix[i], w->scratch.solve.y);

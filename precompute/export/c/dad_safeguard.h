@@ -2,61 +2,25 @@
 
 #define DAD_MENDED 1e-3 /* in natural units: an input that had to move further is no longer the policy's */
 
-typedef struct {
-    dad_work *work;
-    dad_position at;
-    dad_choice choice;
-    int has_plan; /* whether the choice's plan is certified */
-    int passes;   /* what is left of DAD_MAX_ITERATIONS */
-    int searched; /* passes beyond those */
-} dad_decision;
-
-static const dad_target dad_anywhere = {0, 0, 0};
-
-/* The policy's choice where the guarantee has no input to fall back on, and so the solver gets longer. */
-DAD_RARE static int dad_search(dad_decision *d, dad_target target, dad_choice *choice) {
-    int passes = DAD_SEARCH_ITERATIONS, solved;
-    solved = dad_propose(d->work, &d->at, target, dad_caution, &passes, choice);
-    if (solved && target.count && !dad_check(&d->at, target, choice)) /* its rounding was worse than usual */
-        solved = dad_propose(d->work, &d->at, target, 30 * dad_caution, &passes, choice);
-    d->searched += DAD_SEARCH_ITERATIONS - passes;
-    return solved;
+static int dad_near(const double *u, const double *wanted) {
+    DAD_EACH(j, DAD_INPUTS) if (!(fabs(u[j] - wanted[j]) <= DAD_MENDED * dad_u_scale[j])) return 0;
+    return 1;
 }
 
-/* Make a choice that failed its check admissible, if any is. */
-static int dad_mend(dad_decision *d, dad_target target, int *solved) {
-    dad_choice safe;
-    if (!DAD_PLAN) return dad_clamp(&d->at, target, d->work, &d->choice);
-    if (d->at.state->has_plan) {
+/* Make a choice that failed its check admissible, if any is. Returns the status that this leaves. */
+DAD_RARE static dad_status dad_mend(dad_decision *d, const dad_target *target, int solved) {
+    dad_choice wanted = d->choice, safe;
+    int mended = 0;
+    if (DAD_PLAN && d->at.state->has_plan) {
         dad_follow_law(&d->at, &safe);
-        if (dad_check(&d->at, target, &safe)) {
-            dad_slide(&d->at, target, &safe, &d->choice);
-            return 1;
-        }
+        if ((mended = dad_check(&d->at, *target, &safe))) dad_slide(&d->at, *target, &safe, &d->choice);
     }
-    *solved = dad_search(d, target, &d->choice); /* at the start, and after a breach */
-    return dad_check(&d->at, target, &d->choice);
-}
-
-/* With no admissible input: the policy's plan, whose bounds are soft, into the smallest set within reach.
- * From there the chain leads back by a set a step. */
-static void dad_recover(dad_decision *d, int level) {
-    int targets[DAD_TABLE_ROWS + 1];
-    dad_choice trial;
-    d->has_plan = 0;
-    for (int k = DAD_TOP; DAD_PLAN && k > level; k--) {
-        dad_search(d, dad_targets[k], &trial);
-        if (!dad_check(&d->at, dad_targets[k], &trial)) break;
-        d->choice = trial;
-        d->has_plan = 1;
-    }
-    if (d->has_plan) return;
-    dad_search(d, dad_anywhere, &d->choice);
-    for (int k = level + 1; !DAD_PLAN && k <= DAD_TOP; k++) {
-        dad_options(d->at.state, k, targets);
-        if (dad_clamp(&d->at, dad_targets[targets[0]], d->work, &d->choice)) return;
-    }
-    if (DAD_U_ROWS) dad_into_U(&d->at, &d->choice);
+    if (!mended) {
+        if (!dad_search(d, target, &wanted, solved)) return DAD_STATUS_RECOVERING;
+        dad_forget_plan(&wanted);
+        if (DAD_PLAN && !solved) dad_search(d, target, &wanted, 1);
+    } else if (solved && !dad_near(d->choice.u, wanted.u)) dad_search(d, target, &wanted, 1);
+    return solved && dad_near(d->choice.u, wanted.u) ? DAD_STATUS_OK : DAD_STATUS_FALLBACK;
 }
 
 /* Choose an admissible input, or else recover. */
@@ -65,29 +29,42 @@ static dad_status dad_admit(dad_decision *d, int level) {
     const int count = dad_options(d->at.state, level, targets);
     d->has_plan = 1;
     DAD_EACH(k, count) {
-        const dad_target target = dad_targets[targets[k]];
-        int solved = dad_propose(d->work, &d->at, target, dad_caution, &d->passes, &d->choice);
-        if (!dad_check(&d->at, target, &d->choice)) {
-            double wanted[DAD_INPUTS];
-            const int meant = solved;
-            memcpy(wanted, d->choice.u, sizeof wanted);
-            if (!dad_mend(d, target, &solved)) continue;
-            DAD_EACH(j, meant ? DAD_INPUTS : 0)
-                solved &= fabs(d->choice.u[j] - wanted[j]) <= DAD_MENDED * dad_u_scale[j];
-        }
-        return solved ? DAD_STATUS_OK : DAD_STATUS_FALLBACK;
+        const dad_target *target = dad_targets + targets[k];
+        const int solved = dad_propose(d->work, &d->at, *target, &d->passes, &d->choice);
+        dad_status status = solved ? DAD_STATUS_OK : DAD_STATUS_FALLBACK;
+        if (!dad_check(&d->at, *target, &d->choice)) status = dad_mend(d, target, solved);
+        if (status != DAD_STATUS_RECOVERING) return status;
     }
     dad_recover(d, level);
     return DAD_STATUS_RECOVERING;
 }
 
-/* With no sets and no allowance: keep the next state within its bounds, wherever some input can. */
+/* With no sets and no allowance: keep the next state within its bounds, wherever some input can. Elsewhere only
+ * the policy's plan leads back, so an unfinished one gets more passes. */
 static void dad_back_up(dad_decision *d, const dad_signals *in, dad_status status) {
     double ease[2][DAD_MEASURED];
-    dad_position at = d->at;
-    DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) ease[side][i] = dad_planned_ease(at.state, in, side, 1, i);
-    at.ease = (const double *)ease;
-    at.columns = 0;
-    if (dad_check(&at, dad_targets[1], &d->choice) || dad_clamp(&at, dad_targets[1], d->work, &d->choice)) return;
-    if (status == DAD_STATUS_FALLBACK) dad_recover(d, 0);
+    dad_decision eased = *d;
+    int passes = DAD_SEARCH_ITERATIONS;
+    DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) ease[side][i] = dad_planned_ease(d->at.state, in, side, 1, i);
+    eased.at.ease = (const double *)ease;
+    eased.at.columns = 0;
+    if (dad_check(&eased.at, dad_targets[1], &d->choice)) return;
+    if (dad_search(&eased, dad_targets + 1, &d->choice, 0)) d->choice = eased.choice;
+    else if (status == DAD_STATUS_FALLBACK) {
+        dad_propose(d->work, &d->at, dad_anywhere, &passes, &d->choice);
+        d->searched += DAD_SEARCH_ITERATIONS - passes;
+        dad_search(d, &dad_anywhere, &d->choice, 0);
+    }
+}
+
+/* The last check, which every input passes on its way out. Returns whether the choice keeps U and its rate.
+ * If not, it becomes the last input, or where that lay outside U, a point in U: U comes before the rate. */
+static int dad_enforce(dad_decision *d) {
+    double *u = d->choice.u;
+    if (dad_allowed(&d->at, u)) return 1;
+    DAD_EACH(j, DAD_RATED * DAD_INPUTS) u[j] = dad_clip(d->at.state->x[DAD_PREVIOUS + j], dad_U[0][j], dad_U[1][j]);
+    if (!DAD_RATED || !dad_allowed(&d->at, u)) memcpy(u, dad_anchor, sizeof d->choice.u);
+    dad_predict(&d->at, &d->choice);
+    d->has_plan = 0;
+    return 0;
 }

@@ -121,7 +121,7 @@ static int dad_extend(dad_solver *s, int constraint, dad_real *restrict v) {
 
 /* Take a constraint out. Its column passes to the later ones as an update of rank one. */
 static void dad_drop(dad_work *w, int gone) {
-    dad_solver *s = &w->solver;
+    dad_solver *s = &w->shared.solver;
     dad_real *part = w->scratch.solve.a, *gain = w->scratch.solve.height, weight = 1 / s->inverse_D[gone];
     s->sides[dad_row_of(s->held[gone])] ^= dad_side_of(s->held[gone]);
     s->size--;
@@ -156,7 +156,7 @@ static int dad_advance(dad_solver *s, const dad_real *fall, dad_real *step) {
 
 /* The constraint outside the working set that is missed by most, or -1. */
 static inline int dad_missed(dad_work *w) {
-    const dad_solver *s = &w->solver;
+    const dad_solver *s = &w->shared.solver;
     dad_real *height = w->scratch.solve.height, *y = w->scratch.solve.y, most = dad_tolerance;
     int worst = -1;
     dad_primal(s, y);
@@ -175,7 +175,7 @@ static inline int dad_missed(dad_work *w) {
 
 /* Add a constraint. While it depends on the working set, it takes over from one of that. */
 static inline int dad_take_in(dad_work *w, int constraint) {
-    dad_solver *s = &w->solver;
+    dad_solver *s = &w->shared.solver;
     dad_real *fall = w->scratch.solve.a, multiplier = 0;
     while (!dad_extend(s, constraint, fall)) {
         dad_real step = DAD_OPEN;
@@ -191,7 +191,7 @@ static inline int dad_take_in(dad_work *w, int constraint) {
 
 /* Factor the first `size` constraints of the working set anew, and forget the others. */
 DAD_RARE static void dad_refresh(dad_work *w, int size) {
-    dad_solver *s = &w->solver;
+    dad_solver *s = &w->shared.solver;
     memset(s->sides, 0, sizeof s->sides);
     s->size = s->drops = 0;
     while (s->size < size && dad_extend(s, s->held[s->size], w->scratch.solve.a)) continue;
@@ -199,7 +199,7 @@ DAD_RARE static void dad_refresh(dad_work *w, int size) {
 
 /* Set the multipliers that hold the working set, or as near as they stay positive. Returns what to drop, or -1. */
 static inline int dad_hold(dad_work *w) {
-    dad_solver *s = &w->solver;
+    dad_solver *s = &w->shared.solver;
     const dad_real *L = s->L;
     dad_real *v = w->scratch.solve.a, *before = w->scratch.solve.height, step = 1;
     DAD_EACH(k, s->size) {
@@ -218,7 +218,7 @@ static inline int dad_hold(dad_work *w) {
 
 /* Solve in at most `*passes` passes, and count them off. The answer is in the scratch's y. */
 static dad_outcome dad_solve(dad_work *w, int *passes) {
-    dad_solver *s = &w->solver;
+    dad_solver *s = &w->shared.solver;
     dad_outcome outcome = DAD_UNFINISHED;
     int added = -1;
     if (s->drops > DAD_REFRESH) dad_refresh(w, s->size);
