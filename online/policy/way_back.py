@@ -38,7 +38,8 @@ class RestPoint:
     are the place among the equilibria, ξ, and the radius of a ball about it that lies in T_0 too.
 
     With the measured states and d clipped to `extent`, (x, u) = `start` (states, d, 1) + `moves` y.
-    The cost is ‖y‖² + ‖ξ / `plan_unit`‖² + ((radius − DEPTH) / `depth_unit`)².
+    The cost is ‖y‖² + ‖ξ / `plan_unit`‖² + ((radius − DEPTH) / `depth_unit`)². If doubt about hidden
+    states leaves no solution, (x, u) = `centre` (d, 1).
     """
 
     def __init__(self, chain: Chain) -> None:
@@ -60,8 +61,8 @@ class RestPoint:
         whiten = np.linalg.inv(np.linalg.cholesky(seen.T @ seen + _SLIGHT * np.eye(free))).T
         self.moves = equilibria @ whiten
         follow = self.moves @ (seen @ whiten).T / x_scale[:measured]
-        usual = np.column_stack([mend @ plant.E, origin])
-        self.start = np.hstack([follow, usual - follow @ usual[:measured]])
+        self.centre = centre = np.column_stack([mend @ plant.E, origin])
+        self.start = np.hstack([follow, centre - follow @ centre[:measured]])
         far = middle(plant.states) + np.outer([-FAR, FAR], x_scale)
         self.extent = np.hstack([np.clip(plant.states.extent, *far)[:, :measured], plant.known.extent])
         self.plan_unit, self.depth_unit = _SLIGHT**-0.5, _DEPTH_WEIGHT**-0.5
@@ -81,7 +82,9 @@ class RestPoint:
         point, drift = self.start @ np.append(given, 1), plant.E @ given[plant.measured :] + plant.c
         g = np.concatenate([self._bounds(position._replace(drift=drift)), chain.limits.scaled.offset])
         y = self._program.solve(self._q, g - self._on_point @ point)
-        if y is not None:
+        if y is None:
+            point = self.centre @ np.append(given[plant.measured :], 1)
+        else:
             point = point + self.moves @ y[: self.moves.shape[1]]
         return point[: len(plant.A)], point[len(plant.A) :]
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from precompute.export.tables import Tables
 
 # On a Cortex-M4 with gcc -O2, the routines for doubles included. A test holds the examples to these.
-_CODE = 15_200
-_STACK = 300
+_CODE = 16_800
+_STACK = 600
 
 
 class Memory(NamedTuple):

@@ -33,11 +33,11 @@ class Precision(NamedTuple):
     tolerance: float  # on a row
     dependent: float  # a row depends on the working set if less than this share of its square is left
     caution: float  # how much further inside a target the solver aims, for its own error
-    strongest: float  # prices and references that would move `free` further than this are scaled down
+    strongest: float  # prices and references that would pull an input further than this are scaled down
 
 
-DOUBLE = Precision(1e-5, 1e-7, 1e-10, 1e-12, 2e-10, 1e9)
-SINGLE = Precision(1e-2, 1e-3, 2e-5, 2e-6, 1e-4, 1e4)
+DOUBLE = Precision(1e-5, 1e-7, 1e-10, 1e-12, 2e-10, 1e11)
+SINGLE = Precision(1e-2, 1e-3, 2e-5, 2e-6, 1e-4, 1e5)
 
 
 class Rows(NamedTuple):
@@ -77,7 +77,8 @@ def add_program(tables: Tables, design: Design, chain: Chain, p: Prediction, gri
         unmix=L[: plan + inputs],
         curvature=(L.T * curvature @ L)[: len(L) * proximal],
     )
-    tables.reals(dense_M=M.T if dense else np.zeros((0, 0)), softness=softness, strongest=precision.strongest)
+    tables.reals(dense_M=M.T if dense else np.zeros((0, 0)), softness=softness)
+    tables.reals(strongest=precision.strongest / np.linalg.norm(L[plan:], axis=1).max())
     tables.reals(tolerance=precision.tolerance, dependent=precision.dependent, caution=caution)
     tables.reals(settled=precision.settled * np.sqrt(precision.curvature), leverage=leverage)
     tables.indices(slots=np.where(slots[0] < 0, -1, body + slots[0] + count * slots[1]))

@@ -71,3 +71,12 @@ static void dad_slide(const dad_position *at, dad_target target, const dad_choic
     dad_place(at, wanted);
     if (!dad_check(at, target, wanted)) *wanted = *safe;
 }
+
+/* The law's choice, slid towards the wanted one. If the law's is not admissible, nothing changes. */
+DAD_APART static int dad_by_law(const dad_position *at, dad_target target, dad_choice *wanted) {
+    dad_choice safe;
+    dad_follow_law(at, &safe);
+    if (!dad_check(at, target, &safe)) return 0;
+    dad_slide(at, target, &safe, wanted);
+    return 1;
+}

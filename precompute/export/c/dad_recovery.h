@@ -18,7 +18,9 @@ static void dad_rest_point(dad_decision *d) {
     DAD_EACH(i, DAD_PLAN) values[DAD_INPUTS + DAD_PLACE + i] = 0;
     values[DAD_RADIUS] = dad_depth;
     d->target = dad_targets[0];
-    dad_nearest(d, DAD_REST, DAD_SEARCH_ITERATIONS);
+    if (dad_nearest(d, DAD_REST, DAD_SEARCH_ITERATIONS) || !DAD_HIDDEN) return;
+    /* No radius makes up for doubt about hidden states. */
+    DAD_EACH(r, DAD_INPUTS + DAD_STATES) values[r] = dad_dot(dad_rest_centre[r], given + DAD_MEASURED, DAD_KNOWN + 1);
 }
 
 /* Set the choice to the first input of the way back to that equilibrium. */
@@ -28,7 +30,7 @@ DAD_RARE static void dad_way_back(dad_decision *d) {
     dad_rest_point(d);
     memcpy(d->choice.u, values, sizeof d->choice.u);
     dad_predict(&d->at, &d->choice);
-    DAD_EACH(i, DAD_STATES) {
+    DAD_EACH(i, DAD_STATES) { /* a state further out than dad_way_far is drawn in, and the gain is that much larger */
         away[i] = d->choice.point[i] - values[DAD_INPUTS + i];
         size = dad_max(size, fabs(away[i] * dad_per_unit[i]));
     }

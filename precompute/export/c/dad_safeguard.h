@@ -9,17 +9,14 @@ static int dad_near(const double *u, const double *wanted) {
 
 /* Make a choice that failed its check admissible, if any is. Returns the status that this leaves. */
 DAD_RARE static dad_status dad_mend(dad_decision *d, const dad_target *target, int solved) {
-    dad_choice wanted = d->choice, safe;
-    int mended = 0;
-    if (DAD_PLAN && d->at.state->has_plan) {
-        dad_follow_law(&d->at, &safe);
-        if ((mended = dad_check(&d->at, *target, &safe))) dad_slide(&d->at, *target, &safe, &d->choice);
-    }
-    if (!mended) {
+    dad_choice wanted = d->choice;
+    if (DAD_PLAN && d->at.state->has_plan && dad_by_law(&d->at, *target, &d->choice)) {
+        if (solved && !dad_near(d->choice.u, wanted.u)) dad_search(d, target, &wanted, 1);
+    } else {
         if (!dad_search(d, target, &wanted, solved)) return DAD_STATUS_RECOVERING;
-        dad_forget_plan(&wanted);
+        dad_forget_plan(&wanted); /* that of an unfinished solve is no place to start from */
         if (DAD_PLAN && !solved) dad_search(d, target, &wanted, 1);
-    } else if (solved && !dad_near(d->choice.u, wanted.u)) dad_search(d, target, &wanted, 1);
+    }
     return solved && dad_near(d->choice.u, wanted.u) ? DAD_STATUS_OK : DAD_STATUS_FALLBACK;
 }
 
