@@ -55,7 +55,5 @@ def memory_needed(tables: Tables) -> Memory:
     work += -work % 8 + scratch
     boxes = size["HORIZON"] if size["CONDITIONAL"] else 1
     choice = inputs + plan + n + (n + inputs) * bool(size["CORNERS"])
-    stack = (
-        _STACK + 8 * (4 * choice + 4 * n + size["KNOWN"]) + 2 * real * boxes * size["DISTURBANCES"]
-    )
+    stack = _STACK + 8 * (4 * choice + 4 * n + size["KNOWN"]) + 2 * real * boxes * size["DISTURBANCES"]
     return Memory(tables.bytes, _CODE, 64 + 8 * doubles, work + -work % 8, stack)
