@@ -27,6 +27,18 @@ class Outlook(NamedTuple):
     upper: Array
 
 
+class Request(NamedTuple):
+    """The arguments of a step, checked."""
+
+    y: Array | None  # None for a missed sample
+    outlook: Outlook
+    lower: Array | None  # the bounds in force now, or None for those of X
+    upper: Array | None
+    promises: Array | None  # for sets that follow a schedule: the bounds given, as a relaxation
+    applied: Array | None
+    sample: int | None
+
+
 def read_vector(label: str, value: Any, names: tuple[str, ...]) -> Array:
     """One finite number for each name, as a new array."""
     vector = _numbers(label, value)
@@ -41,14 +53,20 @@ def read_vector(label: str, value: Any, names: tuple[str, ...]) -> Array:
     return vector
 
 
-def read_sample(sample: Any, last: int | None) -> int:
-    """A sample's number, which never goes back."""
+def samples_skipped(sample: int | None, last: int | None) -> int:
+    """How many samples lie between the last and this one, or −1 if they are the same."""
+    if sample is None or last is None:
+        return 0
+    if sample < last:
+        raise InputError(f"sample is {sample}, but sample {last} has been answered. Go on from {last + 1}.")
+    return sample - last - 1
+
+
+def _sample(sample: Any) -> int:
     if isinstance(sample, float) and sample.is_integer():
         sample = int(sample)
     if isinstance(sample, bool) or not isinstance(sample, Integral) or abs(int(sample)) > _LAST_SAMPLE:
         raise InputError(f"sample is {reprlib.repr(sample)}. Give a whole number that grows by one a sample.")
-    if last is not None and int(sample) < last:
-        raise InputError(f"sample is {sample}, but sample {last} has been answered. Go on from {last + 1}.")
     return int(sample)
 
 
@@ -68,8 +86,8 @@ def read_history(plant: Plant, x: Any, u: Any, known: Any) -> list[Array]:
     return [*parts, np.zeros((len(parts[0]), 0))][:3]
 
 
-class OutlookReader:
-    """Turns the optional arguments of a step into an `Outlook`, whose bounds are drawn in by any noise."""
+class RequestReader:
+    """Turns the arguments of a step into a `Request`, whose bounds are drawn in by any noise."""
 
     def __init__(self, design: Design) -> None:
         self._plant = plant = design.plant
@@ -84,38 +102,42 @@ class OutlookReader:
             np.broadcast_to(X.upper, (steps + 1, plant.states.size)),
         )
 
-    def read(
-        self, known: Any, reference: Any, price: Any, lower: Any, upper: Any
-    ) -> tuple[Outlook, Array | None]:
-        """The forecasts; and for sets that follow a schedule, the bounds given, as a relaxation."""
-        plant, usual = self._plant, self.usual
-        if known is None:
-            if plant.known.names:
-                raise InputError(f"known is missing. Give the present {', '.join(plant.known.names)}.")
-            if (
-                reference is None
-                and price is None
-                and lower is None
-                and upper is None
-                and not self._promising
-            ):
-                return usual, None
-        bounds = self._bounds(0, lower), self._bounds(1, upper)
-        outlook = Outlook(
-            _held(_forecast("known", known, plant.known.names, len(usual.known)), usual.known),
-            _held(_forecast("reference", reference, self._measured, len(usual.reference)), usual.reference),
-            _held(_forecast("price", price, plant.inputs.names, len(usual.price)), usual.price),
-            _held(bounds[0], usual.lower),
-            _held(bounds[1], usual.upper),
-        )
-        return outlook, self._promises(bounds) if self._promising else None
+    def reading(self, x: Any) -> Array:
+        return read_vector("x", x, self._measured)
 
-    def in_force(self, outlook: Outlook) -> tuple[Array | None, Array | None]:
-        """The present lower and upper bounds, or None for those of X."""
-        usual = self.usual
-        return (
-            None if outlook.lower is usual.lower else outlook.lower[0],
-            None if outlook.upper is usual.upper else outlook.upper[0],
+    def read(
+        self,
+        y: Array | None,
+        known: Any,
+        reference: Any,
+        price: Any,
+        lower: Any,
+        upper: Any,
+        applied: Any,
+        sample: Any,
+    ) -> Request:
+        plant, usual = self._plant, self.usual
+        if known is None and plant.known.names:
+            raise InputError(f"known is missing. Give the present {', '.join(plant.known.names)}.")
+        outlook, bounds = usual, (self._bounds(0, lower), self._bounds(1, upper))
+        if not (known is reference is price is lower is upper is None):
+            outlook = Outlook(
+                _held(_forecast("known", known, plant.known.names, len(usual.known)), usual.known),
+                _held(
+                    _forecast("reference", reference, self._measured, len(usual.reference)), usual.reference
+                ),
+                _held(_forecast("price", price, plant.inputs.names, len(usual.price)), usual.price),
+                _held(bounds[0], usual.lower),
+                _held(bounds[1], usual.upper),
+            )
+        return Request(
+            y,
+            outlook,
+            None if lower is None else outlook.lower[0],
+            None if upper is None else outlook.upper[0],
+            self._promises(bounds) if self._promising else None,
+            None if applied is None else read_vector("applied", applied, plant.inputs.names),
+            None if sample is None else _sample(sample),
         )
 
     def _bounds(self, side: int, value: Any) -> Array | None:

@@ -8,31 +8,30 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online.arguments import OutlookReader, read_history, read_sample, read_vector
+from online import breaches
+from online.arguments import Request, RequestReader, read_history, samples_skipped
 from online.design import Design
 from online.design.plant import Array
 from online.errors import InputError
 from online.guarantee.budget import Budget
 from online.guarantee.chain import Chain
-from online.guarantee.estimate import Belief, Observer
+from online.guarantee.estimate import Prediction, StateEstimator
 from online.guarantee.monitor import Monitor
-from online.guarantee.record import State, Status, log_spell
+from online.guarantee.record import State, Status
 from online.guarantee.safeguard import Proposal, admit
 from online.guarantee.schedule import renewed
+from online.guarantee.tube import Tightener
 from online.policy.estimator import Estimator
-from online.policy.fallback import Fallback
 from online.policy.runner import PolicyRunner
 from online.policy.situation import Plan, Policy
-from online.policy.targets import bias_gain
-from online.step import Step, answer
+from online.policy.tube_law import tube_for
+from online.step import Step, answer, log_change
 from online.storage.artifact import load
 from online.storage.files import PathLike
 from online.storage.state import StateCodec, counts
 from online.storage.state_file import StateFile
 
 CarryOver = bool | Literal["from_now"]
-
-_MISSED: Any = object()  # the measurement of a sample that has none
 
 
 class Controller:
@@ -66,17 +65,15 @@ class Controller:
             raise InputError("The design's sets carry no certificate. Build it again with `dadmpc sets`.")
         self.design = design = replace(design, settings=design.settings.override(**settings))
         self._plant = plant = design.plant.as_read
-        self._measured = plant.states.names[: plant.measured]
         self._budget = budget = Budget(design.settings.rates(), design.sets.count if design.sets else 1)
-        self._chain = Chain(design)
-        self._observer = Observer(plant, bias_gain(design))
-        self._monitor = Monitor(plant, budget, self._observer)
-        self._fallback = Fallback(self._chain)
-        self._runner = PolicyRunner(design, budget, policy, estimator, backup)
-        self._reader = OutlookReader(design)
-        self._runner.warm(self._chain, self._reader.usual, budget.start)
+        self._chain, self._estimator = Chain(design), StateEstimator(plant)
+        self._monitor = Monitor(plant, budget, self._estimator)
+        self._tightener = Tightener(design, self._estimator, tube_for(design, self._estimator))
+        self._reader = RequestReader(design)
+        self._runner = PolicyRunner(design, self._chain, budget, policy, estimator, backup)
+        self._runner.warm(self._reader.usual, budget.start)
         self.foresight = self._reader.foresight  # how many rows of `lower` and `upper` a step can use
-        self._codec = StateCodec(design, budget)
+        self._codec = StateCodec(design, budget, self._estimator, self._tightener.tube)
         self._state = State(-1, 0, budget.start, design.sets is not None)
         self._chosen: Proposal | None = None
         self._file = None
@@ -108,43 +105,8 @@ class Controller:
         really acted since the last step. `sample` numbers the samples: the same number again gets the
         same answer, and those that a jump leaves out count as missed.
         """
-        before, budget, monitor, runner = self._state, self._budget, self._monitor, self._runner
-        y = None if x is _MISSED else read_vector("x", x, self._measured)
-        outlook, promises = self._reader.read(known, reference, price, lower, upper)
-        if sample is not None and (sample := read_sample(sample, before.sample)) == before.sample:
-            return answer(before, budget, len(self._measured))
-        applied = None if applied is None else read_vector("applied", applied, self._plant.inputs.names)
-
-        # Observe, count a violation, and update the account.
-        d = outlook.known[0]
-        last, seen, causes = monitor.observed(before, y, d, applied, sample)
-        t = last.t + 1
-        low, high = (None, None) if lower is None and upper is None else self._reader.in_force(outlook)
-        violated = t > 0 and monitor.violates(seen, last, low, high)
-        credit = budget.after(last.credit, violated) if t else last.credit
-        level = budget.level(credit)
-
-        # Let the policy choose among the inputs that the account can pay for, and check its answer.
-        ease, taken_back = (None, None) if promises is None else renewed(last.ease, promises)
-        options = self._chain.options(self._chain.position(seen.x, d, seen.doubt, ease), level)
-        on_backup = level == 0 and runner.has_backup
-        ask = partial(runner.propose, seen, t, last.violations + violated, credit, outlook, on_backup)
-        self._fallback.begin(ask, last.belief.u, runner.solves and not on_backup)
-        chosen, admissible, admitted = admit(options, self._fallback)
-        predicted = admissible.predict(chosen.u)
-        status: Status = "recovering" if not admitted else "fallback" if chosen.trouble else "ok"
-        if admitted:
-            self._fallback.report(chosen.trouble)
-
-        # Say where the guarantee stands, and remember it before answering.
-        protected = monitor.protects(causes, seen, credit, status, taken_back) and not runner.has_backup
-        status = "backup" if on_backup and status == "ok" else status
-        belief = self._observer.after(seen, chosen.u, predicted)
-        self._commit(last.followed_by(violated, credit, belief, ease, sample, status, causes, protected))
-        self._chosen = chosen
-        if self._state.spell != before.spell:
-            log_spell(before, self._state)
-        return answer(self._state, budget, len(self._measured))
+        y = self._reader.reading(x)
+        return self._answer(self._reader.read(y, known, reference, price, lower, upper, applied, sample))
 
     def coast(
         self,
@@ -158,16 +120,7 @@ class Controller:
         sample: int | None = None,
     ) -> Step:
         """A `step` with no measurement. It counts as a violation unless there provably was none."""
-        return self.step(
-            _MISSED,
-            known,
-            reference=reference,
-            price=price,
-            lower=lower,
-            upper=upper,
-            applied=applied,
-            sample=sample,
-        )
+        return self._answer(self._reader.read(None, known, reference, price, lower, upper, applied, sample))
 
     def prime(self, x: ArrayLike, u: ArrayLike, known: ArrayLike | None = None) -> None:
         """Set the hidden states from the samples just before the next step, oldest first. Nothing is counted.
@@ -178,23 +131,22 @@ class Controller:
             raise InputError(
                 "prime comes before the first step. This controller has kept its own history since."
             )
-        self._commit(
-            self._state._replace(history=self._observer.primed(*read_history(self._plant, x, u, known)))
-        )
+        history = self._estimator.primed(*read_history(self._plant, x, u, known))
+        self._commit(self._state._replace(history=history))
 
     def start_from(self, x: Array) -> None:
         """For the project's simulator, which knows the hidden states: take the whole first state as x."""
-        self._commit(self._state._replace(history=Belief(predicted=x)))
+        self._commit(self._state._replace(history=Prediction(np.array(x, dtype=float))))
 
     def plan(self) -> Plan:
         """What the last step means to do. Where its input was not the default policy's, that is one step."""
-        belief, m = self._state.belief, len(self._measured)
+        prediction, m = self._state.prediction, self._plant.measured
         if self._chosen is not None and self._chosen.plan is not None:
             x, u = self._chosen.plan()
             return Plan(x, np.vstack([self._chosen.u, u[1:]]))
-        if belief.x is None or belief.predicted is None:
+        if prediction.origin is None or prediction.x is None:
             raise InputError("There is no plan yet. Call step first.")
-        return Plan(np.array([belief.x[:m], belief.predicted[:m]]), np.array([belief.u]))
+        return Plan(np.array([prediction.origin[:m], prediction.x[:m]]), np.array([prediction.u]))
 
     @property
     def counts(self) -> dict[str, Any]:
@@ -225,6 +177,73 @@ class Controller:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self.close()
+
+    def _answer(self, request: Request) -> Step:
+        last = self._state
+        skipped = samples_skipped(request.sample, last.sample)
+        if skipped >= 0 or not self._stands(last):
+            state, chosen = self._decide(last, request, skipped)
+            self._commit(state)
+            self._chosen = chosen
+            log_change(last, state)
+        return answer(self._state, self._budget, self._plant.measured)
+
+    def _decide(self, before: State, request: Request, skipped: int) -> tuple[State, Proposal]:
+        """One pass of Algorithm 1. With −1 `skipped`, the sample is counted already and is decided again."""
+        budget, chain, again = self._budget, self._chain, skipped < 0
+        y, d, applied = request.y, request.outlook.known[0], request.applied
+
+        # Estimate the state, count a violation, and update the account.
+        if again:
+            state, estimate, causes = self._monitor.review(before, y, d, applied)
+        else:
+            state, estimate, causes = self._monitor.observe(before, y, d, applied, skipped)
+            state = self._monitor.count(state, estimate, request.lower, request.upper, request.sample)
+        level = budget.level(state.credit)
+
+        # Find the admissible inputs: those that the account can pay for, whatever the estimate's error.
+        relaxation, taken_back = renewed(state.relaxation, request.promises)
+        ahead, given = self._estimator.error_ahead(estimate), before.prediction.u if again else None
+        part = state.part if state.protected and not causes else None
+        options = (
+            admissible
+            for tightening in self._tightener.tightenings(estimate, ahead, part, d)
+            for admissible in chain.options(
+                chain.position(estimate.x, d, tightening, relaxation, given), level
+            )
+        )
+
+        # Let the policy choose among them, and check its answer.
+        bias = self._runner.bias(state, estimate)
+        proposer = self._runner.proposer(state, estimate, ahead, bias, request.outlook, level)
+        chosen, admissible, admitted = admit(options, proposer)
+        status: Status = self._runner.status(chosen, level) if admitted else "recovering"
+
+        # Say where the guarantee stands.
+        overdrawn, guarded = (
+            budget.overdrawn(state.credit),
+            admitted and admissible.position.tightening.protects,
+        )
+        protected = guarded and not overdrawn and self.design.sets is not None
+        if taken_back is not None:
+            causes.append(breaches.taken_back(taken_back))
+        if not admitted:
+            causes.append(breaches.IN_DOUBT if estimate.missed else breaches.OUTSIDE_SETS)
+        elif not guarded and self.design.sets and (causes or before.episode is not None):
+            causes.append(breaches.UNSETTLED)  # by itself, a wait for the estimate is no breach
+        if overdrawn:
+            causes.append(breaches.OVERDRAWN)
+        x, u = admissible.predict(chosen.u), chosen.u
+        prediction = Prediction(x, u, estimate.x, ahead, estimate.missed, estimate.lost)
+        part = admissible.position.tightening.part if protected else None
+        return state.answered(prediction, part, relaxation, bias, status, causes, protected, again), chosen
+
+    def _stands(self, state: State) -> bool:
+        """Whether a repeated sample can get the last answer. That too must pass the check of its limits."""
+        x, u = state.prediction.origin, state.prediction.u
+        if state.stale or x is None or u is None:
+            return False
+        return self._chain.limits.allow(u, self._chain.limits.bounds(x))
 
     def _commit(self, state: State) -> None:
         if self._file:

@@ -15,6 +15,7 @@ _FROM_THE_TOP = {
     "commands": "cli describe protocol",
 }
 _OTHERS = {
+    "guarantee.conditions": "breaches",
     "guarantee.judge": "guarantee.monitor",
     "guarantee.knowledge": "guarantee.estimate",
     "guarantee.nearest": "solvers.nearest",

@@ -1,10 +1,13 @@
-"""What the controller answers."""
+"""What the controller answers, and what it logs."""
 
+import logging
 from typing import Any, NamedTuple, Self
 
 from online.design.plant import Array
 from online.guarantee.budget import Budget
 from online.guarantee.record import State, Status
+
+logger = logging.getLogger("online.controller")
 
 
 class _Fields(NamedTuple):
@@ -39,16 +42,24 @@ class Step(_Fields):
 
 def answer(state: State, budget: Budget, measured: int) -> Step:
     """The answer of the step that led to a state."""
-    t, violations, credit, belief = state.t, state.violations, state.credit, state.belief
-    assert belief.u is not None
-    assert belief.predicted is not None
+    t, violations, credit, (expected, u, *_) = state.t, state.violations, state.credit, state.prediction
+    assert u is not None
+    assert expected is not None
     rate, alpha_t, r = violations / t if t else 0.0, credit / budget.unit, budget.level(credit) or 1
-    step = Step(
-        belief.u.copy(), state.violated, rate, alpha_t, r, state.status, state.guaranteed, t, violations
-    )
-    step.breach, step.protected, step.expected = (
-        state.breach,
-        state.protected,
-        belief.predicted[:measured].copy(),
-    )
+    step = Step(u.copy(), state.violated, rate, alpha_t, r, state.status, state.guaranteed, t, violations)
+    step.breach, step.protected, step.expected = state.breach, state.protected, expected[:measured].copy()
     return step
+
+
+def log_change(last: State, state: State) -> None:
+    """Say when a run of breaches begins and when it ends, and nothing in between."""
+    if last.episode is None and state.episode is not None:
+        start = "The guarantee ends" if last.guaranteed else "A breach begins"
+        logger.warning("%s at step %d: %s.", start, state.t, state.breach)
+    elif last.episode is not None and state.episode is None:
+        outcome = " The bound is kept, and is certified again from here on." if state.protected else ""
+        logger.warning(
+            "The breach that began at step %d is over at step %d.%s", last.episode, state.t, outcome
+        )
+    elif state.guaranteed and not state.protected and (last.t < 0 or last.stale):
+        logger.info("Protection waits until the readings have settled the hidden states.")

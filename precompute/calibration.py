@@ -7,12 +7,11 @@ import numpy as np
 
 from online.design import Calibration
 from online.design.plant import Array, Plant, Region
-from online.design.rest import observed
 from online.design.scales import middle, radius, state_scale
 from online.errors import InputError
-from online.guarantee.conditions import explained
-from online.policy.estimator import LEARNED
+from online.policy.estimator import LEARNED, explained
 from precompute.logs import Log
+from precompute.smoothing import observability_index, observed
 
 # Residuals count as biased when their mean is both certain and large enough to matter.
 _STANDARD_ERRORS = 4.0  # chance alone passes this about once in 16,000 long logs
@@ -43,7 +42,7 @@ def prediction_errors(plant: Plant, log: Log) -> Transitions:
     The hidden states are rebuilt over each unbroken stretch, as the controller would keep them. The
     first steps of a stretch only tell where those started, and are left out.
     """
-    m, first = plant.measured, len(plant.traces)
+    m, first = plant.measured, observability_index(plant)
     y, u, d = np.split(log.values, [m, m + plant.inputs.size], axis=1)
     if m == len(plant.A):
         now = np.flatnonzero(log.follows)

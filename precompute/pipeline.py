@@ -3,14 +3,13 @@
 import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from online.design import Calibration, Design, Sets
-from online.design.plant import Array, Plant, Region
+from online.design.plant import Array, Plant
 from online.errors import DadMpcError, InputError
 from online.policy.prediction import check_size
 from online.storage.files import PathLike
@@ -154,10 +153,7 @@ def _samples(problem: Problem, path: Files) -> Log:
 
 def _with_W(problem: Problem, plant: Plant, log: Log, path: str) -> Plant:
     assert problem.from_log is not None
-    # Hidden states start at rest under the middle of W, and an unbounded W has none.
-    W, zero = plant.disturbance, np.zeros(plant.disturbance.size)
-    calm = replace(plant, disturbance=Region.box(W.names, zero, zero))
-    residuals = residuals_of(plant, _transitions(problem, calm, log, path).errors)
+    residuals = residuals_of(plant, _transitions(problem, plant, log, path).errors)
     return with_disturbance_from(plant, residuals, problem.from_log)
 
 

@@ -84,7 +84,7 @@ class Compiled:
 
     def restore(self, saved: bytes) -> str:
         """The error, if there is one."""
-        self._send(_RESTORE, body=saved)
+        self._send(_RESTORE, body=saved.ljust(self.state_bytes, b"\xff"))  # an earlier version may be shorter
         return ERRORS[int(self._numbers(1)[0])]
 
     def restart(self) -> None:

@@ -9,6 +9,7 @@ from online.design import Design
 from online.design.plant import Array, Plant, Region
 from online.policy import has_free_gains
 from online.policy.targets import bias_gain
+from online.policy.tube_law import history_needed
 
 _CERTIFICATES = {"float": "floating point", "exact": "exact rational arithmetic"}
 _ESTIMATORS = {
@@ -70,7 +71,7 @@ def guarantee(design: Design) -> list[str]:
 def _conditions(plant: Plant) -> list[str]:
     noise, W = _each(_measured(plant), plant.noise), _limits(plant.disturbance)
     conditions = [
-        "the first state lies in the sets",
+        "a step has been protected",
         f"every disturbance{', with what the noise adds,' * bool(noise)} keeps to {W}",
     ]
     if plant.known.size:
@@ -96,6 +97,7 @@ def summary(design: Design) -> dict[str, Any]:
         "inputs": list(plant.inputs.names),
         "known": list(plant.known.names),
         "observer": plant.observer is not None,
+        "history": history_needed(design),
         "noise": _plain(plant.noise),
         "setback": _plain(plant.setback),
         "rate": _plain(plant.rate),
@@ -131,6 +133,7 @@ def describe(design: Design) -> str:
     rows = {
         "Measured" if facts["memory_states"] else "States": ", ".join(facts["states"]),
         "Hidden": _hidden(design.plant),
+        "History": _history(facts["history"]),
         "Known": ", ".join(facts["known"]),
         "Inputs": ", ".join(facts["inputs"]),
         "Sample time": f"{facts['sample_time']:g} s" if facts["sample_time"] else "",
@@ -155,6 +158,13 @@ def _hidden(plant: Plant) -> str:
     parts = [f"{own} of the model, worked out from {source}"] * bool(own)
     parts += [f"{helpers} for the limits and the cost of the inputs"] * bool(helpers)
     return "; ".join(parts) + ". The controller keeps these states itself." * bool(parts)
+
+
+def _history(rows: int | None) -> str:
+    if rows is None:
+        return "the hidden states settle too slowly to say how many samples protection needs"
+    samples = f"{rows} sample{'s' * (rows != 1)}"
+    return f"{samples}, given to prime, bring protection from the first step" * bool(rows)
 
 
 def _cost(design: Design, facts: dict[str, Any]) -> str:

@@ -50,16 +50,7 @@ class LinearModel:
         m = self.measured
         return self.A[m:, m:] - self.gain[m:] @ self.A[:m, m:]
 
-    @cached_property
-    def traces(self) -> Array:
-        """How an error in the hidden states shows in y at the next steps, until those tell all they can."""
-        m, hidden = self.measured, len(self.forgetting)
-        traces, rank = [self.A[:m, m:]], 0
-        while hidden:
-            stacked = np.vstack(traces)
-            size = np.abs(stacked).max(axis=0)
-            rank, before = np.linalg.matrix_rank(stacked / np.where(size > 0, size, 1.0)), rank
-            if rank == before:
-                break
-            traces.append(traces[-1] @ self.forgetting)
-        return np.array(traces)[:-1]
+    @property
+    def only_lags(self) -> bool:
+        """Whether the hidden states are sums of the last few samples, which no disturbance can spoil."""
+        return self.observer is None and not np.linalg.matrix_power(self.forgetting, len(self.A)).any()

@@ -11,7 +11,8 @@ import numpy as np
 
 from online.design import Target
 from online.design.plant import Array, Plant
-from online.guarantee.limits import InputLimits, within
+from online.guarantee.limits import Bounds, InputLimits, within
+from online.guarantee.tube import Tightening
 from online.solvers.scaling import ScaledConstraints
 
 
@@ -42,7 +43,8 @@ class Position(NamedTuple):
     x: Array
     known: Array
     drift: Array  # the next state at u = 0 and w = 0
-    doubt: Array | None  # the true state is x + doubt · s for some s in [−1, 1]
+    bounds: Bounds  # of the input: those of U and of the rate
+    tightening: Tightening  # for the estimate's error
     relaxation: Array | None  # how far the bounds of the next steps are promised to be wider than X
 
 
@@ -58,7 +60,7 @@ class Admissible(NamedTuple):
     def check(self, u: Array, witness: Array | None) -> bool:
         """Whether u is admissible. Implicit sets need the ξ that shows it."""
         rows = self.constraints
-        if not self.limits.allow(u, self.position.x):
+        if not self.limits.allow(u, self.position.bounds):
             return False
         reached = rows.H.dot(self.predict(u))
         if rows.J.shape[1]:
@@ -86,5 +88,5 @@ class Admissible(NamedTuple):
 
     def clip(self, u: Array) -> Array:
         """u within the bounds of U and of its rate, exactly: u itself, if it is."""
-        lower, upper = self.limits.bounds(self.position.x)
+        lower, upper = self.position.bounds
         return u if within(lower, u.tolist(), upper) else np.minimum(np.maximum(u, lower), upper)

@@ -9,6 +9,7 @@ from online.design.plant import Array
 from online.guarantee.admissible import Admissible, Position, TargetConstraints
 from online.guarantee.limits import InputLimits
 from online.guarantee.schedule import setback_of
+from online.guarantee.tube import EXACT, Tightening
 
 
 class Chain:
@@ -29,10 +30,18 @@ class Chain:
         }
 
     def position(
-        self, x: Array, d: Array, doubt: Array | None = None, relaxation: Array | None = None
+        self,
+        x: Array,
+        d: Array,
+        tightening: Tightening = EXACT,
+        relaxation: Array | None = None,
+        given: Array | None = None,
     ) -> Position:
+        """`given` is an earlier answer to the same sample."""
         drift = self.plant.A.dot(x) + self.plant.c
-        return Position(x, d, drift + self.plant.E.dot(d) if len(d) else drift, doubt, relaxation)
+        if len(d):
+            drift += self.plant.E.dot(d)
+        return Position(x, d, drift, self.limits.bounds(x, given), tightening, relaxation)
 
     def options(self, position: Position, level: int) -> Iterator[Admissible]:
         """The admissible sets at a level, best first. Any one of them keeps the guarantee."""
@@ -43,15 +52,16 @@ class Chain:
             for target, wider in self.setback.choices(level, position.relaxation):
                 yield self._admissible(position, level, target, wider)
 
-    def _admissible(self, position: Position, level: int, target: Target, shift: Array | None) -> Admissible:
-        """The rows hold for every corner of the model, and for every state within the doubt."""
-        rows = self.constraints[target]
+    def _admissible(self, position: Position, level: int, target: Target, wider: Array | None) -> Admissible:
+        """The rows hold for every corner of the model, and for every error of the estimate."""
+        rows, (_, error, part, point), shift = self.constraints[target], position.tightening, wider
         if rows.on_x is not None:
-            corners = -rows.on_x.dot(position.x)
-            shift = corners if shift is None else corners + np.resize(shift, len(corners))
-        if position.doubt is not None:
-            reach = rows.H @ (self.plant.A @ position.doubt)
-            if rows.on_x is not None:
-                reach += rows.on_x @ position.doubt
-            shift = (0.0 if shift is None else shift) - np.abs(reach).sum(axis=1)
+            shift = (0.0 if wider is None else np.resize(wider, len(rows.H))) - rows.on_x.dot(position.x)
+        if part is not None and point is not None:
+            # The next state is to lie in (1 − λ) · the target + λ · the point.
+            spare = rows.accepted - rows.H @ point[: len(position.x)] - rows.J @ point[len(position.x) :]
+            spare += target.reach * (part.b is None)
+            shift = (0.0 if shift is None else (1 - part.share) * shift) - part.share * spare
+        if error is not None:
+            shift = (0.0 if shift is None else shift) - error.support(rows.H)
         return Admissible(self.limits, position, level, rows, shift)

@@ -1,8 +1,8 @@
-"""What the controller knows of the state, through measurements, missed samples and a start with no past.
+"""The state estimate, and one set that holds its error.
 
-A doubt is a matrix whose columns span a zonotope: the truth is the estimate plus doubt · s, for some s
-with entries in [−1, 1]. A missed sample adds G W to it. A measurement clears it from y, and what is left in
-the hidden states then dies away. None stands for no doubt.
+The estimate follows the design's observer. The true state is the estimate plus some point of the error
+set, for as long as every w lies in W. That set starts vast in the hidden states, and does so again after
+a reading that it cannot explain. A missed sample adds G W to it, and each reading cuts it down.
 """
 
 from typing import NamedTuple
@@ -10,173 +10,216 @@ from typing import NamedTuple
 import numpy as np
 
 from online.design.plant import Array, Plant
-from online.design.rest import observed
 from online.design.scales import middle, radius, state_scale
-from online.guarantee.conditions import LONG_GAP, OUTSIDE_W, DisturbanceTest
+from online.guarantee.disturbance import DisturbanceTest
+from online.guarantee.zonotope import Zonotope
 
-_LONG_GAP = 100  # missed samples in a row, after which no doubt is followed and each is a violation
-_LONG_GAP_HIDDEN = 16  # the same with hidden states, which are then better guessed afresh
-_NEGLIGIBLE = 1e-10  # of a state's scale: a doubt far below the room in the sets is dropped
-SPARE_COLUMNS = 24  # of a doubt, past one for each state: further ones are merged into a box
-_FINEST = 1e-6  # of a state's scale: the least width of G W, as a unit for errors
-_FAR = 1e20  # an unstable plant's prediction is held here, so that nothing overflows
-_TRACED = 2000  # steps over which a wrong start is followed
-
-
-class Belief(NamedTuple):
-    """What one step leaves to the next."""
-
-    predicted: Array | None = None  # the next state without the disturbance; None with no past
-    u: Array | None = None  # the input on which that rests
-    x: Array | None = None  # and the state
-    doubt: Array | None = None  # about the prediction, besides the coming disturbance
-    missed: int = 0  # samples in a row
-    unsettled: int = 0  # measurements still needed to tell how far off the hidden states started
-    excuse: float = 0.0  # in widths of G W: the most by which that start can still show in an error
-    bias: Array | None = None  # the running mean of the errors in y, for the policy
+START = 1e3  # in `unit`s: the most by which a hidden state is taken to lie from rest, when nothing is known
+LOST = 1e6  # in `unit`s: a larger error is no longer followed, since rounding would spoil its bound
+NEGLIGIBLE = 1e-9  # in widths: an error that shows less is far below the margin in the sets
+MODERATE = 4.0  # in widths: guarding against a larger error would disturb the plant more than waiting does
+_FINEST = 1e-6  # of a state's scale: the least width
+_MOST_TRACES = 2**15
+_FAR = 1e20  # an unstable plant's estimate is held here, so that nothing overflows
 
 
-class Sighting(NamedTuple):
-    """The state at a step, and what goes on from it into the next `Belief`."""
+class Estimate(NamedTuple):
+    """The state at a sample."""
 
     x: Array
-    doubt: Array | None
-    missed: int
-    unsettled: int
-    excuse: float
-    bias: Array | None
-    breach: str | None = None
+    error: Zonotope | None = None  # None if x is exact, or if it is `lost`
+    missed: int = 0  # samples in a row, up to this one
+    lost: bool = False  # nothing bounds the error
+    innovation: Array | None = None  # the reading less its prediction, if there were both
+    w: Array | None = None  # a disturbance in W that explains it, if the test was made and passed
+    unexplained: bool = False
 
 
-class Observer:
-    """Keeps the whole state from measurements of y, and judges each against its prediction."""
+class Prediction(NamedTuple):
+    """What one sample leaves to the next."""
 
-    def __init__(self, plant: Plant, bias_gain: float | None = None) -> None:
-        self._plant, self._m, self._bias_gain = plant, plant.measured, bias_gain
-        self._hidden = len(plant.A) > plant.measured
-        self._in_W, self._scale = DisturbanceTest(plant).__call__, state_scale(plant)
-        self._centre, self._push = plant.G @ middle(plant.disturbance), plant.G * radius(plant.disturbance)
-        self.width = np.maximum(np.abs(self._push).sum(axis=1), _FINEST * self._scale)[: self._m]
-        self._surprise = -2 * self.width, 2 * self.width  # all of G W: a spike counts for no more in the bias
-        self.settling = len(plant.traces)
-        self.long_gap = _LONG_GAP_HIDDEN if self.settling else _LONG_GAP
-        self.echo, self.decay = _echo(plant, self.width, self._scale)
+    x: Array | None = None  # the next state without the disturbance; None with no past
+    u: Array | None = None  # the input on which that rests
+    origin: Array | None = None  # and the estimate
+    error: Zonotope | None = None  # besides the coming disturbance
+    missed: int = 0
+    lost: bool = False
 
-    def measure(self, belief: Belief, y: Array, d: Array) -> Sighting:
-        predicted, _, _, doubt, missed, unsettled, excuse, bias = belief
-        if predicted is None or missed > self.long_gap:
-            return Sighting(self._afresh(y, d, belief.u), None, 0, self.settling, 0.0, bias)
-        m, plant = self._m, self._plant
-        x, error = y, y - (predicted[:m] if self._hidden else predicted)
-        if self._hidden:
-            hidden = predicted[m:] if plant.observer is None else predicted[m:] + plant.observer.dot(error)
-            x = np.concatenate((y, hidden))
-        if unsettled:
-            return Sighting(x, self._left(doubt), 0, *self._settled(unsettled, excuse, error), bias)
-        spread = None if doubt is None else doubt[:m]
-        if excuse:
-            spread = _joined(spread, np.diag(excuse * self.width))
-            excuse = excuse * self.decay if excuse > _NEGLIGIBLE else 0.0
-        corners = None if plant.A_corners is None else self._model_errors(belief)[:, :m]
-        breach = None if self._in_W(error, spread, corners) else OUTSIDE_W
-        if self._bias_gain and not missed:
-            bias = self._centre[:m] if bias is None else bias
-            news = np.minimum(np.maximum(error - bias, self._surprise[0]), self._surprise[1])
-            bias = bias + self._bias_gain * news
-        doubt = None if doubt is None else self._left(doubt)
-        return Sighting(x, doubt, 0, 0, excuse, bias, breach)
 
-    def coast(self, belief: Belief) -> Sighting:
-        """The state with no measurement. There must be a prediction."""
-        assert belief.predicted is not None
-        x, missed = np.clip(belief.predicted + self._centre, -_FAR, _FAR), belief.missed + 1
-        if missed > self.long_gap:
-            return Sighting(x, None, missed, 0, 0.0, belief.bias, LONG_GAP)
-        doubt = _joined(belief.doubt, self._push)
-        if self._plant.A_corners is not None:
-            doubt = _joined(doubt, np.diag(np.abs(self._model_errors(belief)).max(axis=0)))
-        # An error that a wrong start could explain is now unseen, so the start is judged again.
-        unsettled = self.settling if belief.unsettled or belief.excuse > 1 else 0
-        excuse = 0.0 if unsettled else belief.excuse * (1 + float(np.abs(self._plant.A).sum(axis=1).max()))
-        return Sighting(x, self._reduced(doubt), missed, unsettled, excuse, belief.bias)
+class StateEstimator:
+    """Errors are measured in `width`, the half-widths of G W in the readings. `plant` is as read."""
 
-    def after(self, seen: Sighting, u: Array, predicted: Array, unknown: Array | None = None) -> Belief:
-        """The belief once u is chosen. `unknown` is further doubt about the prediction."""
-        x, doubt, missed, unsettled, excuse, bias, _ = seen
-        if doubt is not None:
-            plant, size = self._plant, np.abs(doubt).sum(axis=1)
-            doubt = plant.A @ doubt
-            if plant.A_corners is not None:
-                doubt = _joined(doubt, np.diag((np.abs(plant.A_corners - plant.A) @ size).max(axis=0)))
-        if unknown is not None:
-            doubt = _joined(doubt, unknown)
-        return Belief(predicted, u, x, doubt, missed, unsettled, excuse, bias)
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self.test = plant, DisturbanceTest(plant)
+        n, m, scale = len(plant.A), plant.measured, state_scale(plant)
+        self.mean_push, self.pushes = plant.G @ middle(plant.disturbance), plant.G * radius(plant.disturbance)
+        self.width = np.maximum(np.abs(self.pushes[:m]).sum(axis=1), _FINEST * scale[:m])
+        self.corrected = np.eye(n) - plant.gain @ np.eye(m, n)  # what a reading leaves of an error
+        traces, self.settles = _traces(plant, self.width)
+        self.traces = np.pad(traces, ((0, 0), (m, 0)))
+        # A hidden state's unit is its scale, or else what moves some reading by that one's scale.
+        effect = np.abs(self.traces * np.resize(self.width / scale[:m], len(self.traces))[:, None])
+        effect = effect.max(axis=0, initial=0.0)
+        self.observed = effect > 0  # the hidden states that show in a later reading
+        self.unit = np.maximum(scale, np.divide(1, effect, out=np.zeros(n), where=self.observed))
+        # Any values are sound for the rest, which only keep the set tight and the estimate calm.
+        self.most_generators = 24 + n + min(6 * int(self.observed.sum()), 64)
+        shown = np.vstack([np.eye(m, n) / self.width[:, None], self.traces @ self.corrected])
+        slight = np.diag(np.where(self.observed, _FINEST, 1.0) / self.unit)
+        self.metric = np.linalg.qr(np.vstack([shown, slight])).R
+        ridge = np.vstack([self.traces, np.diag(1 / scale)])  # a move by a state's scale must explain a width
+        self.visible = (
+            np.linalg.lstsq(ridge * scale, np.pad(self.traces, ((0, n), (0, 0))))[0] * scale[:, None]
+        )
 
-    def applied(self, belief: Belief, u: Array) -> Belief:
-        """The belief, given the input that really acted."""
-        if belief.predicted is None or belief.u is None:
-            return belief._replace(u=u)
-        return belief._replace(predicted=belief.predicted + self._plant.B @ (u - belief.u), u=u)
+    def measure(self, prediction: Prediction, y: Array, d: Array, promised: bool) -> Estimate:
+        """The estimate for a reading. After a protected step, `promised` keeps it to what that relied on."""
+        plant, m, error = self._plant, len(y), prediction.error
+        if prediction.x is None:
+            return Estimate(self.with_input(plant.at_rest(y, d), prediction.u), self.unknown())
+        x, innovation = y, y - prediction.x[:m]
+        if m < len(prediction.x):
+            x = np.concatenate((y, prediction.x[m:] + plant.gain[m:].dot(innovation)))
+        corners, w = self._model_errors(prediction, m), None
+        if error is not None:
+            w = self.test.explain(innovation - error.centre[:m], error.generators[:m], corners)
+        elif not prediction.lost:
+            w = self.test.explain(innovation, None, corners)
+        if w is None:
+            rest = self.with_input(plant.at_rest(y, d), prediction.u)
+            x = x if (np.abs(x - rest) <= START * self.unit).all() else rest
+            return Estimate(x, self.unknown(), innovation=innovation, unexplained=not prediction.lost)
+        if error is not None:
+            error = self._narrowed(error, innovation, corners, promised)
+            off, spread = np.abs(self.traces @ error.centre), error.mapped(self.traces).radius()
+            if not promised and (off > spread).any():  # the readings prove the estimate wrong
+                x, error = self._centred(x, error)
+        return Estimate(x, error, 0, False, innovation, w)
 
-    def primed(self, y: Array, u: Array, d: Array) -> Belief:
-        """The belief after a history, with a row for each sample."""
-        x, errors = observed(self._plant, y, u, d)
-        unsettled, excuse = self.settling, 0.0
-        for error in errors[: self.settling]:
-            unsettled, excuse = self._settled(unsettled, excuse, error)
-        if not unsettled:
-            excuse *= self.decay ** (len(errors) - self.settling)
-        return Belief(self._plant.predict(x[-1], u[-1], d[-1]), u[-1], x[-1], None, 0, unsettled, excuse)
+    def coast(self, prediction: Prediction) -> Estimate:
+        """The estimate for a sample with no reading. There must be a prediction."""
+        assert prediction.x is not None
+        x = np.clip(prediction.x + self.mean_push, -_FAR, _FAR)
+        error = (prediction.error or self._exact()).widened(self.pushes)
+        if (corners := self._model_errors(prediction, len(x))) is not None:
+            error = error.widened(np.diag(np.abs(corners).max(axis=0)))
+        if prediction.lost or not (np.abs(error.centre) + error.radius() <= LOST * self.unit).all():
+            return Estimate(x, None, prediction.missed + 1, lost=True)
+        return Estimate(x, error.reduced(self.most_generators, self.metric), prediction.missed + 1)
 
-    def _afresh(self, y: Array, d: Array, u: Array | None) -> Array:
-        x, previous = self._plant.at_rest(y, d), self._plant.previous
-        if previous is not None and u is not None:
+    def error_ahead(self, estimate: Estimate) -> Zonotope | None:
+        """The error of the prediction from an estimate, whatever the input."""
+        plant, error = self._plant, estimate.error
+        if error is None or (not estimate.missed and self.shown(error) <= NEGLIGIBLE):
+            return None
+        ahead = error.mapped(plant.A)
+        if plant.A_corners is None:
+            return ahead
+        size = np.abs(error.centre) + error.radius()
+        return ahead.widened(np.diag((np.abs(plant.A_corners - plant.A) @ size).max(axis=0)))
+
+    def shown(self, error: Zonotope) -> float:
+        """The most that an error after a reading adds to any later innovation, in widths."""
+        most = np.abs(self.traces @ error.centre) + np.abs(self.traces @ error.generators).sum(axis=1)
+        return float(most.max(initial=0)) if self.settles else np.inf
+
+    def shown_later(self, ahead: Zonotope) -> float:
+        """The same for the error of a prediction, from the reading after the next on."""
+        return self.shown(ahead.mapped(self.corrected))
+
+    def unknown(self) -> Zonotope | None:
+        """The error when nothing is known of the hidden states. The estimate is within START of rest."""
+        if not self.observed.any():
+            return None
+        return self._exact().widened(np.diag(2 * START * self.unit)[:, self.observed])
+
+    def doubted(self, prediction: Prediction) -> Prediction:
+        """The prediction, once nothing vouches for its hidden states."""
+        if prediction.x is None or prediction.lost or (unknown := self.unknown()) is None:
+            return prediction
+        error = (prediction.error or self._exact()).widened(self._plant.A @ unknown.generators)
+        return prediction._replace(error=error.reduced(self.most_generators, self.metric))
+
+    def held(self, estimate: Estimate, u: Array, d: Array) -> Prediction:
+        """The prediction over a sample at which no step was made, so that d was anywhere in D."""
+        plant, D = self._plant, self._plant.known
+        guess = d if self.observed.any() else middle(D)
+        x = plant.predict(estimate.x, u, guess)
+        if estimate.lost or not np.isfinite(D.extent).all():
+            return Prediction(x, u, estimate.x, None, estimate.missed, lost=True)
+        error = (self.error_ahead(estimate) or self._exact()).widened(plant.E * radius(D))
+        error = error._replace(centre=error.centre + plant.E @ (middle(D) - guess))
+        return Prediction(x, u, estimate.x, error, estimate.missed)
+
+    def applied(self, prediction: Prediction, u: Array) -> Prediction:
+        """The prediction, given the input that really acted."""
+        if prediction.x is None or prediction.u is None:
+            return prediction._replace(u=u)
+        return prediction._replace(x=prediction.x + self._plant.B @ (u - prediction.u), u=u)
+
+    def with_input(self, x: Array, u: Array | None) -> Array:
+        """x, changed to hold u as the last input where it has a place for that."""
+        if (previous := self._plant.previous) is not None and u is not None:
             x[previous : previous + len(u)] = u
         return x
 
-    def _settled(self, unsettled: int, excuse: float, error: Array) -> tuple[int, float]:
-        """The first errors after a start are not judged. They bound how wrong it was."""
-        shown = 1 + float((np.abs(error - self._centre[: self._m]) / self.width).max())
-        return unsettled - 1, max(excuse, self.echo * shown)
+    def primed(self, readings: Array, inputs: Array, known: Array) -> Prediction:
+        """The prediction after a history, with a row for each sample."""
+        prediction = Prediction()
+        for left, y, u, d in zip(range(len(readings), 0, -1), readings, inputs, known, strict=True):
+            estimate = self.measure(prediction, y, d, promised=False)
+            x, error = estimate.x, estimate.error
+            if left == 1 and error is not None and self.shown(error) <= MODERATE:
+                x, error = self._centred(x, error)
+            prediction = Prediction(self._plant.predict(x, u, d), u, x, self.error_ahead(Estimate(x, error)))
+        return prediction
 
-    def _left(self, doubt: Array | None) -> Array | None:
-        """What a measurement leaves of a doubt about the prediction."""
-        return None if doubt is None else self._reduced(doubt - self._plant.gain @ doubt[: self._m])
+    def _narrowed(
+        self, error: Zonotope, innovation: Array, corners: Array | None, promised: bool
+    ) -> Zonotope:
+        """The error after a reading: as the observer leaves it, or first cut to what explains the reading."""
+        cut, widths = error, self.width + (0 if corners is None else np.abs(corners).max(axis=0))
+        for i in range(len(innovation) if self.observed.any() else 0):
+            cut = cut.cut(i, innovation[i] - self.mean_push[i], widths[i])
+        plain, cut = (
+            each.mapped(self.corrected).reduced(self.most_generators, self.metric) for each in (error, cut)
+        )
+        lengths = [np.linalg.norm(self.metric @ each.generators, axis=0).sum() for each in (cut, plain)]
+        if lengths[0] < lengths[1] and not (promised and self.shown(cut) > self.shown(plain)):
+            return cut
+        return plain
 
-    def _reduced(self, doubt: Array) -> Array | None:
-        size = (np.abs(doubt) / self._scale[:, None]).max(axis=0, initial=0.0)
-        if size.sum() < _NEGLIGIBLE:
+    def _centred(self, x: Array, error: Zonotope) -> tuple[Array, Zonotope]:
+        """The same set of states, about an estimate near its centre."""
+        move = self.visible @ error.centre
+        return x + move, error._replace(centre=error.centre - move)
+
+    def _exact(self) -> Zonotope:
+        return Zonotope(np.zeros(len(self.unit)), np.zeros((len(self.unit), 0)))
+
+    def _model_errors(self, prediction: Prediction, states: int) -> Array | None:
+        """For each corner of an uncertain model, what it adds to the first states of the prediction."""
+        plant, x, u = self._plant, prediction.origin, prediction.u
+        if plant.A_corners is None or plant.B_corners is None or x is None or u is None:
             return None
-        doubt, size = np.clip(doubt[:, size > 0], -_FAR, _FAR), size[size > 0]
-        if len(size) <= SPARE_COLUMNS + len(doubt):
-            return doubt
-        order = np.argsort(-size, kind="stable")
-        kept, merged = doubt[:, order[:SPARE_COLUMNS]], doubt[:, order[SPARE_COLUMNS:]]
-        return np.hstack([kept, np.diag(np.abs(merged).sum(axis=1))])
-
-    def _model_errors(self, belief: Belief) -> Array:
-        """For each corner of the model, what it adds to the prediction."""
-        plant = self._plant
-        if belief.x is None or belief.u is None or plant.A_corners is None or plant.B_corners is None:
-            return np.zeros((1, len(plant.A)))
-        return (plant.A_corners - plant.A) @ belief.x + (plant.B_corners - plant.B) @ belief.u
+        return ((plant.A_corners - plant.A) @ x + (plant.B_corners - plant.B) @ u)[:, :states]
 
 
-def _joined(doubt: Array | None, more: Array) -> Array:
-    return more if doubt is None else np.hstack([doubt, more])
+def _traces(plant: Plant, width: Array) -> tuple[Array, bool]:
+    """The rows A_yz Fᵏ / width by which an error in the hidden states shows in the k-th next innovation.
 
-
-def _echo(plant: Plant, width: Array, scale: Array) -> tuple[float, float]:
-    """(c, ρ): a start that shows as 1 in the unjudged errors shows as at most c ρᵏ in the k-th after."""
-    if not len(plant.traces):
-        return 0.0, 0.0
-    unit = scale[plant.measured :]
-    traces, F = plant.traces * unit / width[:, None], plant.forgetting * unit / unit[:, None]
-    decay = max(float(np.abs(np.linalg.eigvals(F)).max()) ** 0.75, 0.5)
-    start, later, echo = np.linalg.pinv(np.concatenate(traces)), traces[-1] @ F, 0.0
-    for _ in range(_TRACED):
-        shown = float(np.abs(later @ start).sum(axis=1).max())
-        if shown <= 1e-3 * echo:
-            break
-        echo, later = max(echo, shown), later @ F / decay
-    return echo, decay
+    They end where the next ones are a mix of those so far, with weights whose sizes sum to at most 1.
+    Then all later ones are too, and no error shows more in them (Gilbert and Tan, 1991). The second
+    value is False if the hidden states forget too slowly for that to be shown.
+    """
+    m = plant.measured
+    rows, power = plant.A[:m, m:] / width[:, None], plant.forgetting
+    while rows.any():
+        size = np.where(rows.any(axis=0), np.abs(rows).max(axis=0), 1.0)
+        following = rows[:m] @ power / size
+        mix = np.linalg.lstsq((rows / size).T, following.T)[0].T
+        fits = np.abs(mix @ (rows / size) - following).max() <= 1e-12
+        if (ended := bool(fits and np.abs(mix).sum(axis=1).max() <= 1)) or len(rows) >= m * _MOST_TRACES:
+            return rows, ended
+        rows, power = np.vstack([rows, rows @ power]), power @ power
+    return rows[:0], True

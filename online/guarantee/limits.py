@@ -1,6 +1,7 @@
 """The limits of the input, U and its rate. They hold whatever else fails."""
 
 from collections.abc import Sequence
+from math import isfinite
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from online.solvers.scaling import MARGIN, ScaledConstraints
 U_MARGIN = 1e-8  # of their scale: general rows of U, which clipping cannot mend, are aimed this far inside
 _RATE_MARGIN = 1e-9  # of a rate, and
 _ULPS = 4 * np.finfo(float).eps  # of an input: so that a change still keeps its rate as it is rounded
+
+Bounds = tuple[list[float], list[float]]  # lists are quicker than arrays at these sizes
 
 
 class InputLimits:
@@ -33,35 +36,45 @@ class InputLimits:
         if not (np.isfinite(self.anchor).all() and self.meets_rows(self.anchor)):
             raise DadMpcError("The rows H and h under [inputs] leave no room for an input. Widen them.")
 
-    def bounds(self, x: Array) -> tuple[list[float], list[float]]:
-        """The least and the most of each input. U comes before the rate, if the last input lay outside it."""
+    def bounds(self, x: Array, given: Array | None = None) -> Bounds:
+        """The least and the most of each input. U comes before the rate, if the last input lay outside it.
+
+        An input that was `given` for the same sample may have acted too, so the rate holds from both.
+        """
         if self._plant.rate is None:
             return self._bounds
-        last, U = self._last(x), self._plant.inputs
-        most = np.maximum(self._plant.rate * (1 - _RATE_MARGIN) - _ULPS * np.abs(last), 0)
-        return np.maximum(U.lower, last - most).tolist(), np.minimum(U.upper, last + most).tolist()
+        lower, upper = self._within_rate(self._last(x))
+        if given is not None:
+            least, most = self._within_rate(given)
+            lower, upper = np.clip(least, lower, upper), np.clip(most, lower, upper)
+        return lower.tolist(), upper.tolist()
 
     def meets_rows(self, u: Array) -> bool:
         """Whether u meets the general rows of U, with more than rounding to spare."""
         general = self._plant.inputs.H
         return not len(general) or bool((general.dot(u) <= self._accepted).all())
 
-    def allow(self, u: Array, x: Array) -> bool:
+    def allow(self, u: Array, bounds: Bounds) -> bool:
         """Whether u is finite and keeps every limit, with no tolerance."""
-        (lower, upper), values = self.bounds(x), u.tolist()
-        return within(lower, values, upper) and abs(sum(values)) < np.inf and self.meets_rows(u)
+        values = u.tolist()
+        return within(bounds[0], values, bounds[1]) and isfinite(sum(values)) and self.meets_rows(u)
 
-    def enforced(self, u: Array, x: Array) -> Array:
-        """u if it keeps every limit. Else the last input if that does, and else an input in U."""
-        if self.allow(u, x):
+    def enforced(self, u: Array, x: Array, bounds: Bounds) -> Array:
+        """u if it keeps every limit. Else the last input, or as near as the bounds allow; else one in U."""
+        if self.allow(u, bounds):
             return u
-        if self._plant.rate is not None and self.allow(last := self._last(x), x):
-            return last
-        return self.anchor.copy()
+        held = np.clip(self.anchor if self._plant.rate is None else self._last(x), *bounds)
+        return held if self.allow(held, bounds) else self.anchor.copy()
 
     def _last(self, x: Array) -> Array:
-        U = self._plant.inputs
-        return np.minimum(np.maximum(x[self._plant.previous :][: U.size], U.lower), U.upper)
+        return x[self._plant.previous :][: len(self.anchor)]
+
+    def _within_rate(self, last: Array) -> tuple[Array, Array]:
+        U, rate = self._plant.inputs, self._plant.rate
+        assert rate is not None
+        last = np.minimum(np.maximum(last, U.lower), U.upper)
+        most = np.maximum(rate * (1 - _RATE_MARGIN) - _ULPS * np.abs(last), 0)
+        return np.maximum(U.lower, last - most), np.minimum(U.upper, last + most)
 
 
 def within(lower: Sequence[float], values: Sequence[float], upper: Sequence[float]) -> bool:

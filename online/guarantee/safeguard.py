@@ -35,7 +35,7 @@ def admit(options: Iterable[Admissible], proposer: Proposer) -> tuple[Proposal, 
     admitted = proposal is not None
     if proposal is None:
         proposal = proposer.recovery(admissible)
-    u = admissible.limits.enforced(proposal.u, admissible.position.x)
+    u = admissible.limits.enforced(proposal.u, admissible.position.x, admissible.position.bounds)
     return proposal if u is proposal.u else Proposal(u), admissible, admitted
 
 

@@ -93,11 +93,13 @@ def relaxation(plant: Plant, bounds: Array) -> Array:
     return np.abs(np.subtract(bounds, own, out=np.zeros_like(bounds), where=bounds != own))
 
 
-def renewed(promised: Array | None, given: Array) -> tuple[Array, int | None]:
+def renewed(promised: Array | None, given: Array | None) -> tuple[Array | None, int | None]:
     """What is promised from the next step on, and the first row that takes a promise back, if one does.
 
     Both start at this step. `given` is NaN where a step says nothing, and there earlier promises stand.
     """
+    if given is None:
+        return None, None
     earlier = np.zeros_like(given)
     if promised is not None:
         earlier[: len(promised)] = promised[: len(given)]

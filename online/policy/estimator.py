@@ -9,7 +9,7 @@ from online.design import Calibration, Design
 from online.design.plant import Array, Plant
 from online.design.scales import middle, radius
 from online.errors import InputError
-from online.guarantee.conditions import explained as explained  # where release 1.0 had it
+from online.guarantee.disturbance import DisturbanceTest
 from online.policy.conditional import Conditional
 from online.policy.ellipsoid import Ellipsoid
 
@@ -51,6 +51,18 @@ def learned_estimator(design: Design) -> Ellipsoid | Conditional | None:
     if name == "ellipsoid" and design.settings.gains == "free":
         raise InputError(NEEDS_FIXED_GAINS)
     return LEARNED[name](design.calibration, design.plant)
+
+
+def explained(plant: Plant, errors: Array, signals: Array | None = None) -> np.ndarray:
+    """For each row of `errors`, whether it lies in G W, give or take the model's error at its (x, u)."""
+    test, errors = DisturbanceTest(plant), errors[:, : plant.measured]
+    if plant.A_corners is None or signals is None:
+        inside = (errors @ test.rows.T <= test.bounds).all(axis=1)
+        inside[~inside] = [test.explain(error, None, None) is not None for error in errors[~inside]]
+        return inside
+    off = (np.concatenate(plant.models, axis=2) - np.hstack([plant.A, plant.B]))[:, : plant.measured]
+    pairs = zip(errors, signals, strict=True)
+    return np.array([test.explain(error, None, off @ z) is not None for error, z in pairs])
 
 
 def _conformal(calibration: Calibration, plant: Plant) -> Estimator:

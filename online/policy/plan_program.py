@@ -60,11 +60,11 @@ class PlanProgram:
         return theta
 
     def solve(self) -> Array | None:
-        """The best y for q and g, or None. A warm start that goes wrong is followed by a cold one."""
+        """The best y for q and g, or None."""
         solver = self.solver
         y = solver.solve(self.q, self.g)
         if y is None and not solver.infeasible:
-            y = solver.solve(self.q, self.g)
+            y = solver.solve_again(self.q, self.g)
         return y if y is None or solver.exact else self.polished(y)
 
     def spare(self, y: Array) -> Array:

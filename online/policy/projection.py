@@ -122,6 +122,6 @@ class Projector:
         return np.concatenate([self._limit_bounds(admissible, origin), bounds - on_u @ origin])
 
     def _limit_bounds(self, admissible: Admissible, origin: Array) -> Array:
-        lower, upper = admissible.limits.bounds(admissible.position.x)
+        lower, upper = admissible.position.bounds
         of_rate = np.concatenate([upper - origin, origin - lower]) / np.tile(self._scale, 2)
         return np.concatenate([self._chain.limits.scaled.offset - self._on_U @ origin, of_rate[self._rated]])

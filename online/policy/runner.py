@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from copy import copy, deepcopy
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -11,15 +12,20 @@ from online.design import Design
 from online.design.plant import Array
 from online.design.scales import middle
 from online.errors import InputError
-from online.guarantee.admissible import Admissible
+from online.guarantee.admissible import Admissible, Position
 from online.guarantee.budget import Budget
 from online.guarantee.chain import Chain
-from online.guarantee.estimate import Sighting
+from online.guarantee.estimate import Estimate
+from online.guarantee.record import State, Status
 from online.guarantee.safeguard import Proposal
+from online.guarantee.tube import EXACT
+from online.guarantee.zonotope import Zonotope
 from online.policy.affine import AffinePolicy
 from online.policy.backup import BackupPolicy
 from online.policy.estimator import Estimator, conformal_rank, default_estimator, learned_estimator
+from online.policy.fallback import Fallback
 from online.policy.situation import Policy, Situation
+from online.policy.targets import OffsetEstimator
 
 _BOXES = 256  # that are remembered: the account comes back to the same values
 
@@ -30,6 +36,7 @@ class PolicyRunner:
     def __init__(
         self,
         design: Design,
+        chain: Chain,
         budget: Budget,
         policy: Policy | None,
         estimator: Estimator | None,
@@ -47,17 +54,19 @@ class PolicyRunner:
         self._estimator, box = estimator, default_estimator(design)
         self._default_box = lru_cache(maxsize=_BOXES)(lambda credit: box(budget.confidence(credit)))
         self._learned = learned_estimator(design)
-        self.solves = policy is None  # its inputs are meant to be admissible, and it can be asked twice
-        self.has_backup = design.sets is None
+        self._chain, self._fallback, self._offset = chain, Fallback(chain), OffsetEstimator(design)
+        self._solves = policy is None  # its inputs are meant to be admissible, and it can be asked twice
+        self._has_backup = design.sets is None
         self._own: list[AffinePolicy | BackupPolicy] = []
         self._policy = self._asking(AffinePolicy(design) if policy is None else policy)
         self._backup = self._policy
-        if self.has_backup:
+        if self._has_backup:
             self._backup = self._asking(BackupPolicy(design) if backup is None else backup)
 
-    def warm(self, chain: Chain, outlook: Outlook, credit: int) -> None:
+    def warm(self, outlook: Outlook, credit: int) -> None:
         """Let the project's own policies solve a step from rest: near the reference, or else amid X."""
-        plant, known = chain.plant, outlook.known + middle(chain.plant.known)
+        chain, plant = self._chain, self._chain.plant
+        known = outlook.known + middle(plant.known)
         for policy in self._own:
             for y in (np.clip(outlook.reference[0], *plant.states.extent), middle(plant.states)):
                 x = plant.at_rest(y[: plant.measured], known[0])
@@ -67,12 +76,37 @@ class PolicyRunner:
                     policy.warm(Situation(x, 0, 0, credit / self._unit, *box, *forecasts, admissible))
                     break
 
-    def propose(
+    def bias(self, state: State, estimate: Estimate) -> Array | None:
+        """The estimate of a steady error, with this sample's innovation unless that spans a gap."""
+        return self._offset.updated(state.bias, None if state.prediction.missed else estimate.innovation)
+
+    def proposer(
         self,
-        seen: Sighting,
-        t: int,
-        violations: int,
-        credit: int,
+        state: State,
+        estimate: Estimate,
+        ahead: Zonotope | None,
+        bias: Array | None,
+        outlook: Outlook,
+        level: int,
+    ) -> Fallback:
+        """The policy's side of the step that `state` has counted. `ahead` is the prediction's error."""
+        if estimate.missed and ahead is not None:
+            outlook = self._cautious(outlook, ahead)
+        on_backup = self._has_backup and level == 0
+        ask = partial(self._propose, state, estimate.x, bias, outlook, on_backup)
+        self._fallback.begin(ask, state.prediction.u, self._solves and not on_backup)
+        return self._fallback
+
+    def status(self, admitted: Proposal, level: int) -> Status:
+        """How an admitted input was found. Trouble is logged."""
+        self._fallback.report(admitted.trouble)
+        return "fallback" if admitted.trouble else "backup" if self._has_backup and level == 0 else "ok"
+
+    def _propose(
+        self,
+        state: State,
+        x: Array,
+        bias: Array | None,
         outlook: Outlook,
         on_backup: bool,
         admissible: Admissible,
@@ -80,6 +114,7 @@ class PolicyRunner:
         """A finite input, or the error that was raised in its place."""
         try:
             detail: Array | float | None = None
+            credit = state.credit
             if on_backup:
                 lower, upper = self._plant.disturbance.extent.copy()
             elif self._estimator is not None:
@@ -89,15 +124,10 @@ class PolicyRunner:
             else:
                 rank = conformal_rank(self._learned.count, self._confidence(credit))
                 lower, upper, detail = self._learned.estimate(rank, outlook.known)
-            if seen.missed and seen.doubt is not None:
-                outlook = self._cautious(outlook, seen.doubt)
-            situation = Situation(
-                seen.x, t, violations, credit / self._unit, lower, upper, *outlook, admissible
-            )
-            if seen.bias is not None:
-                situation.bias = seen.bias
-            if detail is not None:
-                situation.w_detail = detail
+            account = state.t, state.violations, credit / self._unit
+            situation = Situation(x, *account, lower, upper, *outlook, admissible)
+            if bias is not None or detail is not None:
+                situation.bias, situation.w_detail = bias, detail
             return (self._backup if on_backup else self._policy)(situation)
         except Exception as error:
             return error
@@ -106,10 +136,18 @@ class PolicyRunner:
         if type(policy) is AffinePolicy or type(policy) is BackupPolicy:
             self._own.append(policy)
             return policy.propose
-        names = self._plant.inputs.names
+        names, limits, copied = self._plant.inputs.names, deepcopy(self._chain.limits), cache(deepcopy)
 
-        def ask(situation: Situation) -> Proposal:
-            return Proposal(read_vector("The policy's input", policy(situation), names))
+        def ask(s: Situation) -> Proposal:
+            """A policy of the user's gets copies, so that it can change nothing that the controller keeps."""
+            _, at, level, rows, shift = s.admissible
+            x, known, drift, bounds, _, relaxation = at
+            at = Position(
+                x.copy(), known.copy(), drift.copy(), (bounds[0][:], bounds[1][:]), EXACT, copy(relaxation)
+            )
+            own = Situation(s.x.copy(), *s[1:-1], Admissible(limits, at, level, copied(rows), copy(shift)))
+            own.bias, own.w_detail = copy(s.bias), s.w_detail
+            return Proposal(read_vector("The policy's input", policy(own), names))
 
         return ask
 
@@ -121,9 +159,9 @@ class PolicyRunner:
             raise InputError("The estimator's box is empty. Return its lower corner first.")
         return lower, upper
 
-    def _cautious(self, outlook: Outlook, doubt: Array) -> Outlook:
+    def _cautious(self, outlook: Outlook, ahead: Zonotope) -> Outlook:
         """The next step's bounds drawn in by what is not known of the state, but not past their middle."""
         lower, upper = outlook.lower.copy(), outlook.upper.copy()
-        margin = np.minimum(np.abs(self._plant.A @ doubt).sum(axis=1), (upper[1] - lower[1]) / 2)
+        margin = np.minimum(ahead.radius(), (upper[1] - lower[1]) / 2)
         lower[1], upper[1] = lower[1] + margin, upper[1] - margin
         return outlook._replace(lower=lower, upper=upper)

@@ -19,9 +19,7 @@ class _Fields(NamedTuple):
     known: Array  # (N, n_d)
     reference: Array  # (N + 1, n_x)
     price: Array  # (N, n_u)
-    lower: (
-        Array  # (N + 1, n_x): the bounds in force, drawn in by any noise and by the doubt of a missed sample
-    )
+    lower: Array  # (N + 1, n_x): the bounds in force, drawn in for any noise and for a missed sample
     upper: Array
     admissible: Admissible
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from online.design import Design
 from online.design.plant import Array, Plant
-from online.design.scales import input_scale, middle, state_scale
+from online.design.scales import input_scale, middle, radius, state_scale
 
 _BIAS_GAIN = 0.05  # a steady error is learnt in some 20 steps, and 2.5% of the noise's variance gets in
+_FINEST = 2e-6  # of a state's scale: the least width of G W
 _RANK = 1e-10  # in natural units, a smaller singular value is rounding
 
 
@@ -19,6 +20,23 @@ def bias_gain(design: Design) -> float:
     if chosen is not None:
         return chosen
     return _BIAS_GAIN if cost.auto_input or cost.input_reference is not None else 0.0
+
+
+class OffsetEstimator:
+    """The running mean of the innovations, with which the plan is offset-free."""
+
+    def __init__(self, design: Design) -> None:
+        plant, self._gain = design.plant, bias_gain(design)
+        G = plant.G[: plant.measured]
+        self._usual, self._most = G @ middle(plant.disturbance), 2 * np.abs(G) @ radius(plant.disturbance)
+        self._most = np.maximum(self._most, _FINEST * state_scale(plant)[: plant.measured])
+
+    def updated(self, bias: Array | None, innovation: Array | None) -> Array | None:
+        """A spike counts for no more than the whole width of G W."""
+        if not self._gain or innovation is None:
+            return bias
+        bias = self._usual if bias is None else bias
+        return bias + self._gain * np.minimum(np.maximum(innovation - bias, -self._most), self._most)
 
 
 class Targets:

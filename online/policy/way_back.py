@@ -134,7 +134,7 @@ class WayBack:
         position, U = admissible.position, self._chain.limits.scaled
         x, u = self.rest(position)
         away = _drawn_in((admissible.predict(u) + self._mean_push - x) / self._x_scale)
-        lower, upper = admissible.limits.bounds(position.x)
+        lower, upper = position.bounds
         up, down = ((side / self._u_scale)[self._limited] for side in (upper - u, u - lower))
         in_U = np.tile(U.offset - U.rows[:, : len(u)] @ u, len(self.knots) - 1)
         g = np.concatenate([in_U, up, self._later_rates, down, self._later_rates]) / self._lengths

@@ -10,6 +10,7 @@ TOLERANCE = 1e-9  # on rows of order 1: far below the room in the admissible set
 
 _PASSES = 5  # the cap on iterations, for each row and variable
 _ZERO_ROW = 1e-5  # DAQP calls the problem infeasible if a row this short is violated, even a soft one
+_FINE_PIVOT = 1e-14  # against DAQP's own 3.7e-11
 _SOFT = 8  # its mark for a row with a penalty σ² / (2 ρ)
 _OPTIMAL = (1, 2)  # its flags: plainly, and with some slack
 _INEXACT, _INFEASIBLE, _OUT_OF_ITERATIONS = 4, -1, -4
@@ -62,6 +63,18 @@ class Program:
         if self._ready and flag != _OUT_OF_ITERATIONS:  # the working set is then not worth keeping
             self._model.update(sense=self._sense)
         return None
+
+    def solve_again(self, q: Array, g: Array) -> Array | None:
+        """After a failure: from a cold start, and telling apart rows that are very nearly parallel.
+
+        The sets of a slow plant have many such rows. DAQP takes them for dependent, and then cycles.
+        """
+        usual = self._model.settings["sing_tol"]
+        self._model.settings = {"sing_tol": _FINE_PIVOT}
+        try:
+            return self.solve(q, g)
+        finally:
+            self._model.settings = {"sing_tol": usual}
 
     def penalty(self, y: Array, g: Array) -> float:
         """Σ weights · σ²."""

@@ -14,16 +14,26 @@ from online.design import Design
 from online.design.limits import MAX_LINE_BYTES
 from online.errors import InputError, StateError
 from online.guarantee.budget import Budget
-from online.guarantee.estimate import Belief
+from online.guarantee.estimate import Prediction, StateEstimator
 from online.guarantee.record import State
+from online.guarantee.tube import Tube
 from online.storage.artifact import fingerprint, model_fingerprint
+from online.storage.estimate import (
+    array,
+    listed,
+    read_error,
+    read_part,
+    read_prediction,
+    write_belief,
+    write_error,
+    write_part,
+)
 
 FORMAT = "dad-mpc-state"
 FORMAT_VERSION = 2  # the newest. A state is written as version 1 unless a reader of that would misuse it
 
 _ANSWER = ("sample", "violated", "status", "breach", "protected")
-_TOTALS = ("spell", "breaches", "protected_steps", "missed")
-_ARRAYS = ("predicted", "u", "x", "doubt", "bias")
+_TOTALS = ("breaches", "protected_steps", "missed")
 _NO_BOUND = 1e300  # JSON has no infinity
 
 _DAMAGED = (
@@ -35,8 +45,8 @@ _DAMAGED = (
 class StateCodec:
     """Writes and reads the state of a controller for one design."""
 
-    def __init__(self, design: Design, budget: Budget) -> None:
-        self._design, self._budget = design, budget
+    def __init__(self, design: Design, budget: Budget, estimator: StateEstimator, tube: Tube | None) -> None:
+        self._design, self._budget, self._estimator, self._tube = design, budget, estimator, tube
 
     @cached_property
     def _identity(self) -> dict[str, Any]:
@@ -51,10 +61,10 @@ class StateCodec:
         }
 
     def encode(self, state: State) -> str:
-        belief = _plain(state.belief)
+        belief = write_belief(state.prediction, state.bias, self._estimator)
         content = {
             "format": FORMAT,
-            "format_version": 2 if state.belief.missed or state.belief.doubt is not None else 1,
+            "format_version": 2 if belief["missed"] or belief["doubt"] is not None else 1,
             **self._identity,
             "t": state.t,
             "violations": state.violations,
@@ -64,9 +74,18 @@ class StateCodec:
             "u": belief.pop("u"),
             "belief": belief,
             **{key: getattr(state, key) for key in _ANSWER + _TOTALS},
-            "ease": None if state.ease is None else np.minimum(state.ease, _NO_BOUND).tolist(),
-            "history": None if state.history is None else _plain(state.history),
+            "spell": state.episode,
+            "ease": None if state.relaxation is None else np.minimum(state.relaxation, _NO_BOUND).tolist(),
+            "history": state.history and write_belief(state.history, None, self._estimator),
+            "before": listed(state.before),
+            "stale": state.stale,
         }
+        if self._estimator.observed.any():
+            content["hidden"] = {
+                "error": write_error(state.prediction),
+                "history_error": write_error(state.history),
+                "part": write_part(state.part, self._tube),
+            }
         return json.dumps(content | {"checksum": _checksum(content)}) + "\n"
 
     def decode(self, text: str, carry_over: bool | str) -> State:
@@ -83,7 +102,8 @@ class StateCodec:
                 credit=self._credit(content, state, from_now=carry_over == "from_now"),
                 guaranteed=(state.guaranteed or state.t < 0) and certified,
             )
-            return state if same else self._carried(content, state)
+            state = state if same else self._carried(content, state)
+            return self._with_hidden(content, state) if self._estimator.observed.any() else state
 
     def _credit(self, content: dict[str, Any], state: State, from_now: bool) -> int:
         budget, t, forfeited = self._budget, max(state.t, 0), Fraction(content["forfeited"])
@@ -97,14 +117,42 @@ class StateCodec:
 
     def _carried(self, content: dict[str, Any], state: State) -> State:
         """The state without what only the other design could vouch for."""
-        plant, belief = self._design.plant, state.belief
-        if content["model"] != self._identity["model"]:
-            keep = plant.rate is not None and belief.u is not None and len(belief.u) == plant.inputs.size
-            belief, state = Belief(u=belief.u if keep else None), state._replace(history=None)
-        elif plant.observer is not None and content["design"] != self._identity["design"]:
-            belief = belief._replace(unsettled=len(plant.traces), excuse=0.0)
-        following = self._design.sets is not None and self._design.sets.setback
-        return state._replace(belief=belief, protected=False, ease=state.ease if following else None)
+        state = state._replace(protected=False, stale=state.t >= 0)
+        if content["design"] != self._identity["design"]:
+            state = state._replace(relaxation=None)
+        if content["model"] == self._identity["model"]:
+            return state
+        inputs = self._design.plant.inputs.size
+        u, before = (None if u is None or len(u) != inputs else u for u in (state.prediction.u, state.before))
+        return state._replace(prediction=Prediction(u=u), before=before, history=None, bias=None)
+
+    def _with_hidden(self, content: dict[str, Any], state: State) -> State:
+        """The state with the bound on its hidden states' error. Without one that holds, they are unknown."""
+        hidden, belief, prediction, history = (
+            content.get("hidden"),
+            content.get("belief"),
+            state.prediction,
+            state.history,
+        )
+        same = content["design"] == self._identity["design"]
+        if same and hidden is not None:
+            return state._replace(
+                prediction=prediction._replace(error=read_error(hidden["error"])),
+                history=history and history._replace(error=read_error(hidden["history_error"])),
+                part=read_part(hidden["part"], self._tube),
+            )
+        # An earlier release's estimate is right if its start has died away and no fault can have spoilt it.
+        settled = (
+            state.t >= len(self._design.plant.A)
+            if belief is None
+            else not (belief["unsettled"] or belief["excuse"])
+        )
+        if not (same and settled and (content["guaranteed"] or self._design.plant.only_lags)):
+            prediction = self._estimator.doubted(prediction)
+        protected = state.protected and prediction.error is None
+        return state._replace(
+            prediction=prediction, history=history and self._estimator.doubted(history), protected=protected
+        )
 
     def _check_carry_over(self, content: dict[str, Any], carry_over: bool) -> None:
         if content["states"] != self._identity["states"]:
@@ -131,7 +179,8 @@ def counts(state: State) -> dict[str, Any]:
         "violation_rate": rate,
         "guaranteed": state.guaranteed,
     }
-    return facts | {key: getattr(state, key) for key in _ANSWER + _TOTALS}
+    answer, totals = ({key: getattr(state, key) for key in keys} for keys in (_ANSWER, _TOTALS))
+    return facts | answer | {"spell": state.episode} | totals
 
 
 def summary(text: str) -> dict[str, Any]:
@@ -150,31 +199,21 @@ def _as_damage() -> Iterator[None]:
         raise StateError(_DAMAGED) from error
 
 
-def _plain(belief: Belief) -> dict[str, Any]:
-    return {
-        key: value.tolist() if isinstance(value, np.ndarray) else value
-        for key, value in belief._asdict().items()
-    }
-
-
-def _belief(plain: dict[str, Any]) -> Belief:
-    arrays: dict[str, Any] = {
-        key: np.array(plain[key], dtype=float) for key in _ARRAYS if plain.get(key) is not None
-    }
-    return Belief(**plain | arrays)
-
-
 def _stored(content: dict[str, Any]) -> State:
     """The state as it was saved, but for its credit. Release 1.0 saved only the first keys."""
     t, guaranteed = int(content["t"]), bool(content["guaranteed"])
-    belief = _belief(content.get("belief", {}) | {key: content[key] for key in ("predicted", "u")})
-    state = State(t, int(content["violations"]), 0, guaranteed, belief)
+    belief = content.get("belief", {}) | {key: content[key] for key in ("predicted", "u")}
+    state = State(t, int(content["violations"]), 0, guaranteed, read_prediction(belief))
     if "belief" not in content:
         return state._replace(protected=guaranteed and t >= 0, protected_steps=(t + 1) * guaranteed)
-    ease = None if content["ease"] is None else np.array(content["ease"], dtype=float)
+    ease = array(content["ease"])
     return state._replace(
-        ease=None if ease is None else np.where(ease < _NO_BOUND, ease, np.inf),
-        history=None if content["history"] is None else _belief(content["history"]),
+        relaxation=None if ease is None else np.where(ease < _NO_BOUND, ease, np.inf),
+        history=content["history"] and read_prediction(content["history"]),
+        bias=array(belief["bias"]),
+        episode=content["spell"],
+        before=array(content.get("before")),
+        stale=bool(content.get("stale")),
         **{key: content[key] for key in _ANSWER + _TOTALS},
     )
 

@@ -1,77 +1,76 @@
-"""The estimator as the tables of `c/dad_estimate.h`."""
-
-from dataclasses import replace
-from fractions import Fraction
-from math import lcm
+"""The tables of the state estimate and of the tube, for `c/dad_estimate.h` and `c/dad_tube.h`."""
 
 import numpy as np
 
 from online.design import Design
-from online.design.plant import Array
-from online.design.scales import middle, radius
-from online.policy.conditional import Conditional
-from online.policy.ellipsoid import Ellipsoid
-from online.policy.estimator import conformal_rank, learned_estimator
-from online.policy.prediction import Prediction
-from online.policy.responses import fixed_responses, fixed_tightening
-from precompute.export.program import Rows, w_unit
+from online.design.plant import Array, Plant
+from online.design.rest import TIE_BREAK
+from online.design.scales import input_scale, middle, state_scale
+from online.guarantee.estimate import LOST, MODERATE, NEGLIGIBLE, START, StateEstimator
+from online.guarantee.monitor import LONGEST_SILENCE
+from online.guarantee.tube import MOST_SHARE, Tightener, Tube
+from online.policy.tube_law import tube_for
 from precompute.export.tables import Tables
 
-_MOST_SCORES = 4096  # a longer log's are thinned, each to the next wider box
-_FEWEST_GRADES = 256
+_SPARE_COLUMNS_1 = 24  # of the state's version 1, past one for each state
 
 
-def add_estimate(tables: Tables, design: Design, p: Prediction, rows: Rows) -> None:
-    design = replace(design, plant=design.plant.as_read)
-    W, unit, calibration = design.plant.disturbance, w_unit(design), design.calibration
-    learned, (states, inputs) = learned_estimator(design), fixed_responses(design, p)
-    axes, ellipsoid, responses = np.ones(W.size), np.zeros((0, W.size + 1)), np.zeros((0, W.size))
-    spans, factors, steps = np.zeros((0, 2)), np.zeros((0, 2)), np.zeros((0, 2))
-    tightening = fixed_tightening(design, p)[rows.kept] * unit
-    if isinstance(learned, Ellipsoid):
-        reach, steady = learned.tables(states, inputs)
-        scores = _graded(tables, design, learned.radii[:, None])
-        axes, ellipsoid = np.linalg.norm(learned.shape, axis=1) / unit, np.c_[steady * unit, reach][rows.kept]
-    elif isinstance(learned, Conditional):
-        points = learned.factors.shape[1]
-        scores = _graded(tables, design, learned.scores / unit)
-        spans = np.c_[learned.spans[0], (points - 1) / (learned.spans[1] - learned.spans[0])]
-        factors, steps = learned.factors.swapaxes(1, 2).reshape(-1, points), np.c_[rows.step, rows.kind]
-        by_age = np.concatenate([states, np.pad(inputs, ((0, 1), (0, 0), (0, 0)))], axis=1)
-        responses = by_age.swapaxes(0, 1).reshape(-1, W.size) * unit
-    elif calibration is not None:
-        by_rank = np.pad(calibration.quantiles, ((1, 1), (0, 0)), constant_values=((0, np.inf), (0, 0)))
-        scores = _graded(tables, design, by_rank / unit)
-    else:
-        scores = (radius(W) / unit)[None]
-    tables.section("The estimator")
-    tables.size(GRADES=len(scores) - 1, ELLIPSOID=isinstance(learned, Ellipsoid))
-    tables.size(CONDITIONAL=factors.shape[1] if len(factors) else 0)  # the points of each table
-    centre = middle(W) if calibration is None else calibration.centre
-    _add_scores(tables, scores)
-    tables.reals(w_centre=(centre - middle(W)) / unit, w_half=radius(W) / unit, w_axes=axes)
-    tables.reals(tightening=tightening.T, ellipsoid=ellipsoid, responses=responses, factors=factors)
-    tables.reals(
-        tie=8 * np.spacing(tables.real.type(1))
-    )  # so that a confidence on a grade's edge rounds into it
-    tables.exact(spans=spans)
-    tables.indices(row_steps=steps)
+def add_estimate(tables: Tables, design: Design) -> bool:
+    """Returns whether there is a tube."""
+    plant = design.plant.as_read
+    estimator, n = StateEstimator(plant), len(plant.A)
+    tightener = Tightener(design, estimator, tube_for(design, estimator))
+    observed, most, unknown = estimator.observed.any(), estimator.most_generators, estimator.unknown()
+    # Between two reductions the error gains D, W, a box for the corners before and after, and the cuts.
+    gained = plant.known.size + plant.disturbance.size + 2 * n * (plant.A_corners is not None)
+    tables.section("The state estimate")
+    tables.size(OBSERVED=observed, TRACES=len(estimator.traces), SETTLES=estimator.settles)
+    tables.size(MOST_COLUMNS=most, KEPT_COLUMNS=min(most // 2, most - n), LONGEST_SILENCE=LONGEST_SILENCE)
+    tables.size(COLUMNS=most + gained + observed * plant.measured, COLUMNS_1=_SPARE_COLUMNS_1 + n + gained)
+    tables.size(GUARDED=not tightener.needless, ONLY_LAGS=plant.only_lags)
+    tables.exact(centre=estimator.mean_push, push=estimator.pushes.T, width=estimator.width)
+    tables.exact(unit=estimator.unit, metric=estimator.metric, traces=estimator.traces)
+    tables.exact(corrected=estimator.corrected[: n * (n > plant.measured)])
+    tables.exact(visible=estimator.visible[: n * observed], landing=tightener.landing.T[: n * observed])
+    tables.exact(unknown=np.zeros(n) if unknown is None else unknown.radius())
+    tables.exact(start_share=START, lost_share=LOST, negligible=NEGLIGIBLE, moderate=MODERATE)
+    tables.exact(worthwhile=tightener.most, most_share=MOST_SHARE * (1 + NEGLIGIBLE))
+    _add_tube(tables, plant, tightener.tube, estimator.width)
+    start, unlimited, rest, _ = resting(plant)
+    tables.exact(rest_input=start, rest_unlimited=unlimited, rest=rest)
+    return tightener.tube is not None
 
 
-def _graded(tables: Tables, design: Design, by_rank: Array) -> Array:
-    """The rows for confidences of 0, 1 / K, … 1, with K the least that tells apart all that α_t can be."""
-    count, rates = len(by_rank) - 2, design.settings.rates()
-    grades = min(count + 1, max(_FEWEST_GRADES, _MOST_SCORES // by_rank.shape[1]))
-    steps = rates.eta / rates.alpha.denominator, rates.alpha_0, rates.alpha_max or Fraction(0)
-    grades = min(grades, lcm(*(step.denominator for step in steps)))
-    return by_rank[[conformal_rank(count, Fraction(k, grades)) for k in range(grades + 1)]]
+def _add_tube(tables: Tables, plant: Plant, tube: Tube | None, width: Array) -> None:
+    signals = {"Phi": 0, "by_known": plant.known.size, "by_w": plant.disturbance.size, "by_error": len(width)}
+    arrays = {name: getattr(tube, name, np.zeros((0, size))) for name, size in signals.items()}
+    arrays |= {"rest": tube.rest, "push": tube.mean_push} if tube else {"rest": [], "push": []}
+    tolerance = tube.tolerance if tube else 0.0
+    tables.size(TUBE=len(arrays["rest"]))
+    tables.exact(**{f"tube_{name}": array for name, array in arrays.items()})
+    tables.exact(tube_tolerance=tolerance, tolerance_of=tolerance * width)
 
 
-def _add_scores(tables: Tables, scores: Array) -> None:
-    """As whole numbers of half a real's size. The first rows may be infinite, and stand for all of W."""
-    finite = np.where(np.isfinite(scores), scores, 0.0)
-    bits = 4 * tables.real.itemsize
-    unit = np.where(finite.any(axis=0), finite.max(axis=0), 1.0) / (2**bits - 1)
-    tables.size(WHOLE_GRADES=np.isinf(scores).any(axis=1).sum())
-    tables.reals(score_unit=unit)
-    tables.add(f"uint{bits}_t", {"scores": np.round(finite / unit)})
+def resting(plant: Plant) -> tuple[Array, Array, Array, Array]:
+    """`online.design.rest.at_rest` as matrices.
+
+    They give the input with no limits from (y, d, 1), by least squares and then with the tie broken; the
+    hidden states from (y, d, 1, u); and the moves of the input that each cost as much.
+    """
+    (n, inputs), m, unit = plant.B.shape, plant.measured, input_scale(plant)
+    correction = np.hstack([-plant.gain[m:], np.eye(n - m)])
+    settle = np.linalg.solve(np.eye(n - m) - plant.forgetting, correction)
+    steady = plant.G @ middle(plant.disturbance) + plant.c
+    pushes = np.c_[plant.A[:, :m] - np.eye(n, m), plant.E, steady, plant.B]
+    miss = (np.eye(m, n) + plant.A[:m, m:] @ settle) @ pushes
+    start = -np.linalg.pinv(miss[:, -inputs:]) @ miss[:, :-inputs]
+
+    origin = middle(plant.inputs) if len(plant.inputs.h) else np.clip(0.0, *plant.inputs.extent)
+    given, by_input = np.hsplit(miss / state_scale(plant)[:m, None], [-inputs])
+    given[:, -1] += by_input @ origin
+    size = np.linalg.norm(by_input * unit) or 1.0
+    Q, R = np.linalg.qr(np.vstack([by_input * unit / size, np.sqrt(TIE_BREAK) * np.eye(inputs)]))
+    moves = unit[:, None] * np.linalg.inv(R)
+    unlimited = -moves @ Q[:m].T @ given / size
+    unlimited[:, -1] += origin
+    return start, unlimited, settle @ pushes, moves

@@ -18,6 +18,7 @@ from online.storage.artifact import fingerprint
 from online.storage.files import PathLike, write_atomically
 from precompute.export.estimate import add_estimate
 from precompute.export.guarantee import add_account, add_disturbance, add_limits, add_model
+from precompute.export.margins import add_margins
 from precompute.export.memory import Memory, memory_needed
 from precompute.export.names import check_prefix, identifiers, plain, prefixed
 from precompute.export.nearest import add_problems
@@ -38,8 +39,9 @@ _CAPS = {
     "MAX_ITERATIONS": "The solver's passes in one step. The guarantee holds with any number, even 0.",
     "SEARCH_ITERATIONS": "The passes of each search: for an input into an implicit set, or for the way back.",
 }
-_LAYOUT = "STATES DOUBT_COLUMNS PLAN PROMISES BIASED DENOMINATOR"
-_WORK = "SINGLE ROWS PLAN_ROWS VARIABLES CAPACITY TRACKED PROXIMAL RECOVERED VALUES UNKNOWNS SHORT_BANDS"
+_LAYOUT = "STATES COLUMNS_1 PLAN PROMISES BIASED DENOMINATOR"  # as it identified version 1 of the state
+_WORK = "OBSERVED COLUMNS TUBE "
+_WORK += "SINGLE ROWS PLAN_ROWS VARIABLES CAPACITY TRACKED PROXIMAL RECOVERED VALUES UNKNOWNS SHORT_BANDS"
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,10 @@ def design_tables(design: Design, single: bool) -> Tables:
     add_account(tables, design)
     add_model(tables, design)
     add_limits(tables, design, chain)
-    add_disturbance(tables, design)
+    add_disturbance(tables, design, add_estimate(tables, design))
     grips = add_targets(tables, design, chain)
     prediction = Prediction(replace(design, plant=chain.plant))
-    add_estimate(tables, design, prediction, add_program(tables, design, chain, prediction, grips))
+    add_margins(tables, design, prediction, add_program(tables, design, chain, prediction, grips))
     add_problems(tables, chain)
     return tables
 

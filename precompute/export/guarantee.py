@@ -6,11 +6,10 @@ from math import floor, lcm
 import numpy as np
 
 from online.design import Design
-from online.design.plant import Array, Plant, Region
+from online.design.plant import Array, Region
 from online.design.scales import input_scale, middle, radius, state_scale
 from online.guarantee.chain import Chain
-from online.guarantee.conditions import DisturbanceTest
-from online.guarantee.estimate import SPARE_COLUMNS, Observer
+from online.guarantee.disturbance import DisturbanceTest
 from online.guarantee.limits import U_MARGIN
 from online.guarantee.schedule import foresight
 from online.policy.targets import bias_gain
@@ -18,7 +17,6 @@ from precompute.export.tables import ExportError, Tables
 from precompute.sets.polytope import Polytope
 
 _LARGEST = 2**62  # two of these must add up within 64 bits
-_RANK = 1e-6  # as in `DisturbanceTest`
 
 
 def add_account(tables: Tables, design: Design) -> None:
@@ -54,22 +52,15 @@ def add_account(tables: Tables, design: Design) -> None:
 def add_model(tables: Tables, design: Design) -> None:
     plant = design.plant.as_read
     (n, inputs), m, n_w = plant.B.shape, plant.measured, plant.disturbance.size
-    observer, push = Observer(plant), plant.G * radius(plant.disturbance)
     corners = np.zeros((0, n, n + inputs))
     if plant.A_corners is not None and plant.B_corners is not None:
         corners = np.concatenate([plant.A_corners - plant.A, plant.B_corners - plant.B], axis=2)
-    tables.section("The model, and what is known of the state")
+    tables.section("The model")
     tables.size(STATES=n, MEASURED=m, INPUTS=inputs, KNOWN=plant.known.size, DISTURBANCES=n_w)
     tables.size(CORNERS=len(corners), AFFINE=plant.c.any(), PREVIOUS=plant.previous or 0)
-    tables.size(SETTLING=observer.settling, LONG_GAP=observer.long_gap, BIASED=bias_gain(design) > 0)
-    # Between two reductions the doubt gains D, W, and a box for the corners before and after.
-    gained = plant.known.size + n_w + 2 * n * bool(len(corners))
-    tables.size(SPARE_COLUMNS=SPARE_COLUMNS, DOUBT_COLUMNS=SPARE_COLUMNS + n + gained)
+    tables.size(BIASED=bias_gain(design) > 0)
     tables.exact(A=plant.A, B=plant.B, E=plant.E, c=plant.c, corners=corners.reshape(-1, n + inputs))
-    tables.exact(observer=plant.gain[m:], per_unit=1 / state_scale(plant), width=observer.width)
-    tables.exact(centre=plant.G @ middle(plant.disturbance), push=push.T, bias_gain=bias_gain(design))
-    tables.exact(echo=observer.echo, decay=observer.decay, growth=1 + np.abs(plant.A).sum(axis=1).max())
-    _add_rest(tables, plant)
+    tables.exact(observer=plant.gain[m:], per_unit=1 / state_scale(plant), bias_gain=bias_gain(design))
 
 
 def add_limits(tables: Tables, design: Design, chain: Chain) -> None:
@@ -92,30 +83,29 @@ def add_limits(tables: Tables, design: Design, chain: Chain) -> None:
     tables.exact(u_middle=middle(U), u_scale=input_scale(plant), less_middle=0.0 - plant.B @ middle(U))
 
 
-def add_disturbance(tables: Tables, design: Design) -> None:
+def add_disturbance(tables: Tables, design: Design, tube: bool) -> None:
     """G W as the hull of its vertices plus edges from −1 to 1, in natural units, and the quick test.
 
-    For implicit sets each point carries its w along, measured from the centre that their law takes.
+    For implicit sets or a `tube` each point carries its w along, measured from the centre of their law.
     """
     plant = design.plant.as_read
     W, m, test = plant.disturbance, plant.measured, DisturbanceTest(plant)
     centre, half, unit = middle(W), radius(W), state_scale(plant)[:m, None]
-    origin = design.sets.witness.get("w_centre") if design.sets else None
+    origin = design.sets.witness.get("w_centre", centre if tube else None) if design.sets else None
     carried = W.size if origin is not None else 0
     image = np.vstack([plant.G[:m] / unit, np.eye(carried, W.size)])
     vertices, edges = centre[None], np.diag(half)[half > 0]
     if len(W.h):
         vertices, edges = Polytope(*W.rows).vertices(), edges[:0]
     offset = np.zeros(0) if origin is None else origin
-    inverse = half[:, None] * np.linalg.pinv(plant.G[:m] * half / unit, rtol=_RANK) / unit.T
-    from_error = np.c_[inverse, centre - inverse @ plant.G[:m] @ centre][:carried]
+    from_error = np.c_[test.by_innovation, test.at_zero][:carried]
     from_error[:, -1] -= offset
     tests = _two_sided(test.rows, test.bounds, test.outer)
     tables.section("The disturbance")
     tables.size(W_VERTICES=len(vertices), W_EDGES=len(edges), W_TESTS=len(tests), W_UNIQUE=test.unique)
-    tables.size(RECOVERED=carried)
+    tables.size(RECOVERED=carried, W_BOX=not len(W.h))
     tables.exact(w_vertices=vertices @ image.T - np.pad(offset, (m, 0)), w_edges=edges @ image.T)
-    tables.exact(w_tests=tests, w_from_error=from_error)
+    tables.exact(w_tests=tests, w_from_error=from_error, w_origin=offset, W=W.extent)
 
 
 def _two_sided(rows: Array, inner: Array, outer: Array) -> Array:
@@ -134,19 +124,3 @@ def _two_sided(rows: Array, inner: Array, outer: Array) -> Array:
 
 def _sided(region: Region) -> Array:
     return np.array([-region.lower, region.upper])
-
-
-def _add_rest(tables: Tables, plant: Plant) -> None:
-    """`online.design.rest.at_rest` as matrices on (y, d, 1, u)."""
-    (n, inputs), m = plant.B.shape, plant.measured
-    correction = np.hstack([-plant.gain[m:], np.eye(n - m)])
-    settle = np.linalg.solve(np.eye(n - m) - plant.forgetting, correction)
-    steady = plant.G @ plant.disturbance.extent.mean(axis=0) + plant.c
-    pushes = np.c_[plant.A[:, :m] - np.eye(n, m), plant.E, steady, plant.B]
-    miss = (np.eye(m, n) + plant.A[:m, m:] @ settle) @ pushes
-    start = -np.linalg.pinv(miss[:, -inputs:]) @ miss[:, :-inputs]
-    weighted = miss / state_scale(plant)[:m, None]
-    gradient = weighted[:, -inputs:].T @ weighted
-    curvature = np.diag(gradient[:, -inputs:])
-    sweep = np.eye(miss.shape[1])[-inputs:] - gradient / np.where(curvature > 0, curvature, 1.0)[:, None]
-    tables.exact(rest_input=start, rest_sweep=sweep, rest=settle @ pushes)

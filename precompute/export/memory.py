@@ -33,9 +33,9 @@ def memory_needed(tables: Tables) -> Memory:
     n, m, inputs, plan = size["STATES"], size["MEASURED"], size["INPUTS"], size["PLAN"]
     rows, variables, held = size["ROWS"], size["VARIABLES"], size["CAPACITY"]
     doubles = (
-        (2 + size["DOUBT_COLUMNS"]) * n
+        (2 + size["COLUMNS"]) * n
         + inputs
-        + 1
+        + (2 + n + size["TUBE"] if size["OBSERVED"] else 1)
         + (m if size["BIASED"] else 1)
         + max(plan, 1)
         + max(2 * m * size["PROMISES"], 1)
@@ -48,6 +48,7 @@ def memory_needed(tables: Tables) -> Memory:
         real * (max(rows, held) + variables + held),
         8 * (size["VALUES"] + (1 if plan else (inputs + 1) * (inputs + 3))) + 4 * (unknowns + 1),
         8 * ((m + 1) * (m + size["RECOVERED"] + 1) + 2 * m * m),
+        8 * n * (size["COLUMNS"] if size["OBSERVED"] else 1),
     )
     work = shared + real * (
         size["TRACKED"] + rows - size["PLAN_ROWS"] + 2 * max(size["PROXIMAL"] * variables, 1)

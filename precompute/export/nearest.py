@@ -7,6 +7,7 @@ from online.design.plant import Array, Plant
 from online.design.scales import input_scale, state_scale
 from online.guarantee.chain import Chain
 from online.policy.way_back import DEPTH, FAR, WayBack
+from precompute.export.estimate import resting
 from precompute.export.tables import Tables
 
 _LIGHT = 1e-3  # as in `Projector`
@@ -18,12 +19,13 @@ def add_problems(tables: Tables, chain: Chain) -> None:
     n, inputs = plant.B.shape
     by_input = _choice(plant, np.eye(n + inputs, inputs, -n) * input_scale(plant))
     near = block_diag(by_input, plan / _LIGHT) if len(plan) else np.zeros((0, 0))
-    maps = [near, block_diag(by_input, plan), np.zeros((0, 0)), np.zeros((0, 0))]
+    holding = resting(plant)[3] if n > plant.measured else np.zeros((0, 0))
+    maps = [holding, near, block_diag(by_input, plan), np.zeros((0, 0)), np.zeros((0, 0))]
     tables.section("The nearest admissible input, the point of rest and the way back")
     way = WayBack(chain) if chain.top else None  # backup mode has no sets to come back to
     if way is not None:
         rest = way.rest
-        maps[2:] = block_diag(_choice(plant, rest.moves), rest.plan_unit * plan, rest.depth_unit), way.moves
+        maps[3:] = block_diag(_choice(plant, rest.moves), rest.plan_unit * plan, rest.depth_unit), way.moves
     _add_starts(tables, plant, way)
 
     values, unknowns = np.array([matrix.shape for matrix in maps]).T

@@ -21,6 +21,7 @@ class Facets(NamedTuple):
     rows: Array
     limits: Array
     give: Array
+    reach: Array
 
 
 class Grips(NamedTuple):
@@ -43,7 +44,7 @@ def add_targets(tables: Tables, design: Design, chain: Chain) -> Grips:
 
     counts = np.array([len(facets.limits) for facets in made.values()])
     starts = dict(zip(made, np.cumsum(counts) - counts, strict=True))
-    rows, limits, give = (np.concatenate(parts) for parts in zip(*made.values(), strict=True))
+    rows, limits, give, reach = (np.concatenate(parts) for parts in zip(*made.values(), strict=True))
     places = [(starts[target], len(made[target].limits), starts[target]) for target in targets]
     on_chain = np.arange(len(rows)) < sum(len(made[target].limits) for target in targets[: chain.top + 1])
     if plan:  # the sets share their rows, which come in opposite pairs
@@ -53,7 +54,11 @@ def add_targets(tables: Tables, design: Design, chain: Chain) -> Grips:
     tables.section("The sets")
     tables.size(TOP=chain.top, PLAN=plan)
     tables.structs("dad_target", targets=places)
-    tables.exact(facets=rows, limits=limits)
+    tables.exact(
+        facets=rows,
+        limits=limits,
+        reach=reach[: (2 * len(rows) if plan else len(rows)) * bool(tables.sizes["TUBE"])],
+    )
     tables.reals(ball_reach=ball_reach(plant, rows[: places[0][1]]))
     quick = tables.single and not plan and len(rows) > 0 and sets is not None
     tables.reals(give=give.min(keepdims=True) if quick else give)
@@ -96,7 +101,7 @@ def _facets(plant: Plant, target: Target, unit: Array | None) -> Facets:
         rows = np.vstack([np.hstack([H, H @ A, H @ B]) for A, B in pairs])
         limits, give = (np.tile(part, len(plant.A_corners)) for part in (limits, give))
     size = np.ones(len(rows)) if unit is None else _power_above(np.abs(rows) @ unit)
-    return Facets(rows / size[:, None], limits / size, give / size)
+    return Facets(rows / size[:, None], limits / size, give / size, np.resize(target.reach, len(size)) / size)
 
 
 def _backup_target(plant: Plant) -> Target:

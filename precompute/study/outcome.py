@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from online import breaches
 from online.design import Design
 from online.design.plant import Array
 from online.design.settings import Rates
-from online.guarantee import conditions
 from precompute.study.scenario import Scenario
 from precompute.study.simulation import Run, judged
 
@@ -26,11 +26,11 @@ def _clause(breach: str) -> str:
     return re.split(r"\. | \(", breach)[0]
 
 
-_FROM_THE_START = {_clause(conditions.OUTSIDE_SETS): "the start lay outside S_1"}
+_FROM_THE_START = {_clause(breaches.OUTSIDE_SETS): "the start lay outside S_1"}
 _IN_THE_PAST = {
-    _clause(conditions.OUTSIDE_W): "the disturbance lay outside W",
-    _clause(conditions.OUTSIDE_SETS): "the state lay outside the certified sets",
-    _clause(conditions.OVERDRAWN): "the allowance was overdrawn",
+    _clause(breaches.OUTSIDE_W): "the disturbance lay outside W",
+    _clause(breaches.OUTSIDE_SETS): "the state lay outside the certified sets",
+    _clause(breaches.OVERDRAWN): "the allowance was overdrawn",
     "a known signal lies outside its bounds": "the known signals lay outside their bounds",
     "a hard limit is crossed": "a hard limit was crossed",
 }

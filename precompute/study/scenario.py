@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from online.design import Calibration, Design
 from online.design.plant import Array
 from online.errors import InputError
-from online.guarantee.conditions import explained
 from online.policy.conditional import scale
+from online.policy.estimator import explained
 from precompute.calibration import FEWEST_TO_LEARN, residuals_of, with_estimator
 from precompute.study.sampling import block_rows, uniform
 from precompute.study.start import default_start

@@ -222,3 +222,20 @@ def test_state_of_version_1_is_still_taken(tmp_path):
     driver.close()
     assert (answer["t"], answer["violations"], answer["protected"]) == (3, step.violations, step.protected)
     assert not answer["guaranteed"]
+
+
+@pytest.mark.parametrize("name", ["c_state_v1_kicked.bin", "c_state_v2.bin"])
+def test_a_state_with_hidden_states_in_doubt_goes_on(name, tmp_path):
+    """Each was saved after readings of 22, 21 and 25 at −10 outside. The last is a breach."""
+    fixtures = EXAMPLES.parent / "tests" / "fixtures"
+    design = with_alpha(load(fixtures / "hidden_v2.h5"), 0.2)
+    driver = Compiled(design, tmp_path, False, ["-O0"])
+    assert not driver.restore((fixtures / name).read_bytes())
+    answers, x, u, plant = [], np.array([25.0, 12.0]), [10.0], design.plant
+    for _ in range(4):
+        x = plant.predict(x, np.array(u), np.array([-10.0]))
+        answers.append(driver.ask({"x": x[:1], "known": [-10], "applied": u}))
+        u = answers[-1]["u"]
+    driver.close()
+    assert (answers[-1]["t"], answers[-1]["violations"], answers[-1]["protected"]) == (6, 0, True)
+    assert not any("no disturbance in W" in (answer["breach"] or "") for answer in answers)

@@ -81,13 +81,13 @@ def test_no_price_hides_an_input_or_stays_in_the_solver(single, tmp_path):
 
 @cache
 def edges(rays=3):
-    """States that lie within 1e-8 of the last from which Python finds a first input, after one of 0."""
+    """States that lie within 1e-8 of the last from which Python finds a first input."""
     python, found = Controller(two_inputs()), []
     fresh = python.save_state()
 
     def admitted(x):
         python.restore_state(fresh)
-        return python.step(x, applied=[0, 0]).status != "recovering"
+        return python.step(x).status != "recovering"
 
     for angle in np.linspace(0, 2 * np.pi, rays, endpoint=False):
         inside, outside = np.zeros(2), 10 * np.array([np.cos(angle), np.sin(angle)])
@@ -105,7 +105,7 @@ def test_float_misses_no_sliver_of_the_sets_nor_an_input_after_a_fault(flags, tm
     compiled = Compiled(design, tmp_path, True, flags)
     for x, size in product(edges(), [0, 1e4, -1e20]):
         compiled.restart()
-        request = {"x": x, "applied": [0, 0], "price": [size, -size], "reference": [size, size]}
+        request = {"x": x, "price": [size, -size], "reference": [size, size]}
         assert compiled.ask(request)["protected"]
 
     compiled.restart()

@@ -7,8 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from online import Controller
-from online.guarantee.conditions import explained
-from online.policy.estimator import conformal_rank, default_estimator
+from online.policy.estimator import conformal_rank, default_estimator, explained
 from tests.online.support import START
 from tests.plants import paper_plant
 

@@ -1,4 +1,4 @@
-"""The module names of release 1.0."""
+"""The module names of earlier releases."""
 
 import importlib
 import subprocess
@@ -21,3 +21,22 @@ def test_each_old_name_is_the_module_itself(name):
 def test_the_old_names_work_in_a_fresh_process():
     code = "import online.plant; print(online.artifact.load.__name__, online.plant.Plant.__name__)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["load", "Plant"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            f"guarantee.{name}"
+            for name in ["admissible", "budget", "chain", "conditions", "judge", "knowledge", "nearest"]
+        ),
+        *(
+            f"guarantee.{name}"
+            for name in ["projection", "record", "recovery", "safeguard", "schedule", "way_back"]
+        ),
+        *["guarantee.setback_explicit", "guarantee.setback_implicit", "policy.adviser", "policy.program"],
+    ],
+)
+def test_the_names_of_release_1_1_import(name):
+    module = importlib.import_module(f"online.{name}")
+    assert sys.modules[module.__name__] is module

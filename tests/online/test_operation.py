@@ -238,13 +238,3 @@ def test_a_history_replaces_what_the_last_input_had_proved(room):
     new.restore_state(old.save_state())
     new.prime([[20.1]], [[0]], [[5]])
     assert new.coast([5]).violated
-
-
-def test_protection_waits_for_the_hidden_states_after_a_long_gap(lagged):
-    controller = Controller(lagged, alpha=0.5, policy=lambda _: [3.6, 0])
-    for t in range(50):
-        controller.step([23], [5], sample=t)
-    step = controller.step([23], [5], sample=70)
-    assert step.violations < 0.5 * step.t
-    assert not step.protected
-    assert controller.step([23], [5]).protected

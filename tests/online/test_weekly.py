@@ -131,3 +131,26 @@ def test_a_file_from_windows_gives_the_same_rows(room, tmp_path: Path, encoding)
     path.write_text(f"# Büro\n{TEXT}", encoding=encoding, newline="\r\n")
     wanted = WeeklySchedule(room, tomllib.loads(TEXT)).rows(monday)
     np.testing.assert_equal(WeeklySchedule.from_file(room, path).rows(monday), wanted)
+
+
+def test_a_slow_room_reaches_its_setback_with_the_default_rows_and_never_falls_back():
+    design = build(
+        {
+            "model": {"A": [[0.99]], "B": [[0.07]], "E": [[0.01]], "sample_time": 900},
+            "states": {"names": ["Room"], "lower": [21], "setback_lower": [16]},
+            "inputs": {"lower": [0], "upper": [6.5]},
+            "known": {"lower": [-15], "upper": [35]},
+            "disturbance": {"lower": [-0.02], "upper": [0.02]},
+            "cost": {"price": [1]},
+            "controller": {"horizon": 8, "gains": "fixed"},
+        }
+    )
+    hours = {"days": "Mon-Fri", "hours": "08:00-18:00", "Room_lower": 21}
+    week = WeeklySchedule(design, {"time_zone": "UTC", "otherwise": {"Room_lower": 16}, "period": [hours]})
+    controller, rooms = Controller(design), [22.0]
+    for k in range(672):
+        rows = week.rows(datetime(2027, 1, 11, tzinfo=UTC).timestamp() + 900 * k)
+        step = controller.step(rooms[-1:], [0], **rows)
+        assert (len(rows["lower"]), step.status, step.guaranteed) == (controller.foresight, "ok", True)
+        rooms.append(0.99 * rooms[-1] + 0.07 * step.u[0])
+    assert min(rooms) == pytest.approx(16, abs=0.05)

@@ -118,7 +118,7 @@ def test_the_bound_holds_against_the_worst_corner_and_a_hostile_policy(designs, 
         return Controller.from_file(tmp_path / "a.h5", policy=hostile, alpha=0.2)
 
     controller, models, W = started(), true_models(model), corners_of(tables["disturbance"])
-    x, memory, violations = np.zeros(len(W[0])), 0.0, 0
+    x, memory, violations, protected = np.zeros(len(W[0])), 0.0, 0, False
     C = np.array(model.get("C", np.eye(len(x))))
     for t in range(150):
         if t == 70:
@@ -126,7 +126,10 @@ def test_the_bound_holds_against_the_worst_corner_and_a_hostile_policy(designs, 
             controller.restore_state(saved)
         d = rng.choice(corners_of(tables["known"])) if "known" in tables else None
         step = controller.step(C @ x + np.multiply(X.get("noise", 0), rng.choice([-1, 1])), d)
-        assert (step.breach, step.protected) == (None, True), t
+        waits = len(C) < len(x) or "B_lags" in model  # for its first readings
+        assert step.breach is None, t
+        assert step.protected or (waits and not protected and t < 10), t
+        protected = step.protected
         push = memory + np.array(model.get("c", 0)) + (0 if d is None else model["E"] @ d)
         moves = [
             (A_i @ x + B_i @ (g * step.u) + w + push, g * step.u, w)

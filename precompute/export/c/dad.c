@@ -17,20 +17,22 @@
 #include "dad_tables.h"
 
 #include "dad_account.h"
+#include "dad_zonotope.h"
 #include "dad_explain.h"
-#include "dad_knowledge.h"
-#include "dad_judge.h"
+#include "dad_tube.h"
+#include "dad_estimate.h"
+#include "dad_monitor.h"
 #include "dad_admissible.h"
 #include "dad_nearest.h"
 #include "dad_fallback.h"
 #include "dad_recovery.h"
 
 #include "dad_solver.h"
-#include "dad_estimate.h"
+#include "dad_margins.h"
 #include "dad_policy.h"
 #include "dad_safeguard.h"
 
-#define DAD_STATE_VERSION 1
+#define DAD_STATE_VERSION (DAD_OBSERVED ? 2 : 1) /* the oldest that can hold the design's state */
 
 /* Count the violation, update the account, and choose an admissible input. */
 static void dad_sample(dad_controller *c, const double *x, const dad_signals *in, dad_answer *answer) {
@@ -38,16 +40,16 @@ static void dad_sample(dad_controller *c, const double *x, const dad_signals *in
     double known[DAD_SOME(DAD_KNOWN)] = {0};
     dad_decision d;
     unsigned breach = 0;
-    int troubled, on_backup, blind;
+    dad_tightening ways[DAD_OBSERVED ? 4 : 1];
+    int unseen, way_count, on_backup, guarded;
     DAD_EACH(i, DAD_KNOWN) known[i] = dad_tame(in->known.values[i]);
 
     if (in->applied) dad_note_applied(s, in->applied);
-    if (in->skipped && s->t >= 0) breach |= dad_skip(s, in->skipped);
-    troubled = breach || s->in_breach;
+    if (in->skipped && s->t >= 0) breach |= dad_skip(s, in->skipped, known);
+    unseen = !x || s->missed;
     breach |= x ? dad_measure(s, &c->work, x, known) : dad_go_blind(s);
-    if (DAD_SETTLING && s->unsettled && s->all_missed > DAD_LONG_GAP && troubled) breach |= DAD_BREACH_UNSETTLED;
-    breach |= dad_judge_known(known) | dad_judge_hard(s);
-    dad_count_missed(s, !x);
+    breach |= dad_judge_known(known) | dad_judge_hard(s, unseen);
+    if (DAD_TUBE && (breach || !x || !s->is_protected)) s->part = DAD_NO_PART;
 
     answer->violated = s->t >= 0 && dad_violates(s, in);
     if (s->t < 0) s->t = 0;
@@ -59,17 +61,23 @@ static void dad_sample(dad_controller *c, const double *x, const dad_signals *in
     d.work = &c->work;
     d.passes = DAD_MAX_ITERATIONS;
     d.searched = 0;
+    way_count = s->columns ? dad_tightenings(s, known, ways) : 0;
     dad_locate(&d.at, s, known);
     dad_pose(d.work, s, in, on_backup ? 0 : dad_confidence(s));
-    answer->status = dad_admit(&d, dad_fewer(answer->level, DAD_TOP));
+    answer->status = dad_admit(&d, dad_fewer(answer->level, DAD_TOP), ways, way_count);
     if (on_backup) dad_back_up(&d, in, answer->status);
     if (on_backup && answer->status == DAD_STATUS_OK) answer->status = DAD_STATUS_BACKUP;
     if (!dad_enforce(&d)) answer->status = DAD_STATUS_RECOVERING;
 
-    if (answer->status == DAD_STATUS_RECOVERING) breach |= s->columns ? DAD_BREACH_IN_DOUBT : DAD_BREACH_OUTSIDE_SETS;
+    guarded = d.at.tightening ? d.at.tightening->protects : s->missed < DAD_LOST;
+    if (answer->status == DAD_STATUS_RECOVERING) breach |= x ? DAD_BREACH_OUTSIDE_SETS : DAD_BREACH_IN_DOUBT;
+    else if (DAD_TOP && !guarded && (breach || s->in_breach)) breach |= DAD_BREACH_UNSETTLED;
     if (dad_overdrawn(s)) breach |= DAD_BREACH_OVERDRAWN;
-    blind = s->missed > DAD_LONG_GAP || breach & DAD_BREACH_UNSETTLED;
-    s->is_protected = DAD_TOP && !dad_overdrawn(s) && !blind && answer->status != DAD_STATUS_RECOVERING;
+    s->is_protected = DAD_TOP && guarded && !dad_overdrawn(s) && answer->status != DAD_STATUS_RECOVERING;
+    if (DAD_TUBE) {
+        s->part = (int16_t)(d.at.tightening ? d.at.tightening->part : DAD_NO_PART);
+        s->hidden[0] = d.at.tightening ? d.at.tightening->share : 0;
+    }
     s->in_breach = breach != 0;
     s->guaranteed = s->guaranteed && !breach;
     s->has_input = 1;
@@ -77,7 +85,6 @@ static void dad_sample(dad_controller *c, const double *x, const dad_signals *in
     memcpy(s->u, d.choice.u, sizeof s->u);
     memcpy(s->predicted, d.choice.point, sizeof s->predicted);
     DAD_EACH(i, DAD_PLAN) s->plan[i] = d.choice.point[DAD_PLACE + i];
-    if (s->columns) dad_look_ahead(s);
 
     memcpy(answer->u, s->u, sizeof answer->u);
     memcpy(answer->expected, s->predicted, sizeof answer->expected);
@@ -155,12 +162,13 @@ DAD_RARE void dad_init(dad_controller *controller) {
     s->t = -1;
     s->credit = dad_start;
     s->guaranteed = DAD_TOP > 0;
+    s->hidden[DAD_AT_TOLERANCE] = dad_tube_tolerance;
     memcpy(s->bias, dad_centre, sizeof s->bias);
 }
 
-DAD_RARE static uint32_t dad_checksum(const void *state) {
+DAD_RARE static uint32_t dad_checksum(const void *state, size_t size) {
     uint32_t crc = 0xffffffffu;
-    for (size_t i = offsetof(dad_state, version); i < sizeof(dad_state); i++) {
+    for (size_t i = offsetof(dad_state, version); i < size; i++) {
         crc ^= ((const unsigned char *)state)[i];
         DAD_EACH(bit, 8) crc = (crc >> 1) ^ (crc & 1 ? 0xedb88320u : 0);
     }
@@ -168,11 +176,36 @@ DAD_RARE static uint32_t dad_checksum(const void *state) {
 }
 
 DAD_RARE const dad_state *dad_save(dad_controller *controller) {
-    controller->state.checksum = dad_checksum(&controller->state);
+    controller->state.checksum = dad_checksum(&controller->state, sizeof(dad_state));
     return &controller->state;
 }
 
+/* Version 1 had fewer columns, and in place of `hidden` one number, which was 0 once a start had died away. */
+#define DAD_HEAD_1 (offsetof(dad_state, error) + DAD_COLUMNS_1 * DAD_STATES * sizeof(double))
+#define DAD_TAIL (sizeof(dad_state) - offsetof(dad_state, bias))
+#define DAD_SIZE_1 (DAD_HEAD_1 + sizeof(double) + DAD_TAIL)
+
+/* Its hidden states are right if that number is 0 and no fault can have spoilt them. Otherwise they are unknown. */
+static void dad_upgrade(dad_state *s, const unsigned char *saved) {
+    unsigned char *bytes = (unsigned char *)s; /* which may be the very same */
+    double excuse;
+    memcpy(&excuse, saved + DAD_HEAD_1, sizeof excuse);
+    for (size_t i = 1; i <= DAD_TAIL; i++) bytes[sizeof *s - i] = saved[DAD_SIZE_1 - i];
+    for (size_t i = 0; i < offsetof(dad_state, bias); i++) bytes[i] = i < DAD_HEAD_1 ? saved[i] : 0;
+    s->version = DAD_STATE_VERSION;
+    if (s->missed > 16) s->missed = DAD_LOST; /* as far as it followed a gap */
+    else if (s->t >= 0 && (excuse > 0 || s->part || !(s->guaranteed || DAD_ONLY_LAGS))) {
+        const int first = s->columns;
+        dad_widen_box(s, dad_unknown, 0);
+        for (int k = first; k < s->columns; k++) dad_transform(dad_A, s->error[k], s->error[k]);
+        dad_reduce(s->error, &s->columns);
+    }
+    s->is_protected = s->is_protected && !s->columns;
+    s->spare = s->part = 0;
+}
+
 DAD_RARE dad_error dad_restore(dad_controller *controller, const void *saved) {
+    dad_state *s;
     struct {
         uint32_t checksum, version;
         uint64_t design;
@@ -180,9 +213,15 @@ DAD_RARE dad_error dad_restore(dad_controller *controller, const void *saved) {
     if (!controller || !saved) return DAD_MISSING;
     memcpy(&head, saved, sizeof head);
     if (head.version == 0 || head.version > 0xffff) return DAD_DAMAGED; /* such as erased flash */
-    if (head.version != DAD_STATE_VERSION || head.design != DAD_DESIGN) return DAD_OTHER_DESIGN;
-    if (head.checksum != dad_checksum(saved)) return DAD_DAMAGED;
-    if (saved != &controller->state) memcpy(&controller->state, saved, sizeof controller->state);
+    if (head.version > DAD_STATE_VERSION || head.design != DAD_DESIGN) return DAD_OTHER_DESIGN;
+    if (head.checksum != dad_checksum(saved, head.version == 1 ? DAD_SIZE_1 : sizeof *s)) return DAD_DAMAGED;
+    s = &controller->state;
+    if (DAD_OBSERVED && head.version == 1) dad_upgrade(s, (const unsigned char *)saved);
+    else if (saved != s) memcpy(s, saved, sizeof *s);
+    if (DAD_OBSERVED) { /* a part holds only in the tube that it was made in, which its tolerance identifies */
+        if (fabs(s->hidden[DAD_AT_TOLERANCE] - dad_tube_tolerance) > 1e-9 * dad_tube_tolerance) s->part = DAD_NO_PART;
+        s->hidden[DAD_AT_TOLERANCE] = dad_tube_tolerance;
+    }
     memset(&controller->work, 0, sizeof controller->work);
     return DAD_OK;
 }

@@ -49,7 +49,7 @@ enum {
     DAD_BREACH_IN_DOUBT = 64,      /* after missed samples, no input is sure to keep it inside them */
     DAD_BREACH_OVERDRAWN = 128,    /* there have been more violations than the bound allows */
     DAD_BREACH_LONG_GAP = 256,     /* too many samples in a row were missed to know the state */
-    DAD_BREACH_UNSETTLED = 512     /* since then the hidden states are only guessed */
+    DAD_BREACH_UNSETTLED = 512     /* since a breach the hidden states are only guessed */
 };
 
 /* A row of values for each step. The first row is for now, and the last is held. No rows: not given. */

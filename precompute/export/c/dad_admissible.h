@@ -16,7 +16,7 @@ typedef struct {
     const dad_state *state;
     const double *known;
     const double *ease; /* how much wider the next bounds are, laid out as in the state */
-    int columns;        /* of the state's doubt that count */
+    const dad_tightening *tightening; /* for the estimate's error, or null */
     double drift[DAD_STATES];
     double lower[DAD_INPUTS], upper[DAD_INPUTS]; /* the bounds of U, and of the rate from the last input */
 } dad_position;
@@ -30,7 +30,7 @@ static void dad_locate(dad_position *at, const dad_state *s, const double *known
     at->state = s;
     at->known = known;
     at->ease = s->ease;
-    at->columns = s->columns;
+    at->tightening = NULL;
     dad_drift(s->x, known, at->drift);
     DAD_EACH(j, DAD_INPUTS) {
         at->lower[j] = dad_U[0][j];
@@ -73,28 +73,64 @@ static inline int dad_allowed(const dad_position *at, const double *u) {
 /* Facets that are scaled for dad_quick are alike, and share the least give. */
 static inline dad_real dad_give_of(dad_target target, int row) { return dad_give[DAD_QUICK ? 0 : target.limits + row]; }
 
-/* The most that the doubt about the state adds to a facet. */
-static double dad_doubt_along(const dad_position *at, const double *facet) {
-    double row[DAD_STATES];
-    DAD_EACH(j, DAD_STATES) {
-        row[j] = DAD_CORNERS ? facet[(DAD_CORNERS ? DAD_STATES : 0) + j] : 0;
-        DAD_EACH(i, DAD_STATES) row[j] += facet[i] * dad_A[i][j];
+/* The ways to allow for the error, best first. Returns how many there are; none if there is no error to allow for.
+ * The state's part is the last step's, if that was protected and no condition has failed since. Then the first way can
+ * be met, so protection lasts. The others may start it, or guard the next step alone. */
+DAD_RARE static int dad_tightenings(dad_state *s, const double *known, dad_tightening *ways) {
+    const dad_tightening unguarded = {0, 0, DAD_NO_PART, 0};
+    const double shown = DAD_TUBE && s->part ? dad_shown(dad_error_of(s), 0) : 0;
+    double later, now = 0;
+    int count = 0;
+    dad_look_ahead(s);
+    if (!s->columns || !DAD_GUARDED) return 0;
+    if (DAD_TUBE && s->part && shown <= dad_most_share * dad_tube_tolerance) {
+        const dad_tightening following = {0, shown / dad_tube_tolerance, DAD_FOLLOWING, 1};
+        dad_follow(s, known);
+        ways[count++] = following;
     }
-    return dad_spread(at->state, row);
+    later = DAD_OBSERVED ? dad_shown(dad_error_of(s), 1) : 0;
+    DAD_EACH(i, DAD_OBSERVED && !s->missed ? DAD_MEASURED : 0) now = dad_max(now, dad_most_off(s, i) / dad_width[i]);
+    if (DAD_TUBE && now <= dad_moderate && later > dad_negligible && later <= dad_worthwhile) {
+        const dad_tightening beginning = {1, later / dad_tube_tolerance, DAD_BEGINNING, 1};
+        ways[count++] = beginning;
+    }
+    ways[count] = unguarded;
+    ways[count].error = now > dad_moderate ? dad_moderate / now : 1;
+    ways[count++].protects = now <= dad_moderate && later <= dad_negligible;
+    if (DAD_OBSERVED && !s->missed) ways[count++] = unguarded;
+    return count;
+}
+
+/* Draw in the limits of both sides of a facet. The next state is to lie in (1 - share) target + share part, for any
+ * error. That moves the estimate through the innovation alone, but a rate or a mixed limit must hold for the truth. */
+DAD_RARE static void dad_tighten(const dad_position *at, dad_target target, int i, double *limits) {
+    const dad_tightening *way = at->tightening;
+    const double *facet = dad_facets[target.first + i];
+    double row[DAD_STATES], spread, centre;
+    DAD_EACH(side, DAD_TUBE && way->part ? DAD_SIDES : 0) {
+        const int place = DAD_PLAN ? side * target.count + i : target.limits + i;
+        const double height = dad_part_along(at->state, way->part, facet);
+        const double reach = way->part == DAD_BEGINNING ? dad_reach[place] : 0;
+        limits[side] -= way->share * (limits[side] + dad_sided(side, height) + reach);
+    }
+    if (DAD_OBSERVED && !(way->error > 0)) return;
+    DAD_EACH(j, DAD_OBSERVED ? DAD_STATES : 0) row[j] = dad_dot(dad_landing[j], facet, DAD_STATES);
+    spread = dad_spread(at->state, DAD_OBSERVED ? row : facet);
+    centre = dad_at_centre(dad_error_of(at->state), row);
+    DAD_EACH(side, DAD_SIDES) limits[side] -= DAD_OBSERVED ? way->error * (spread - dad_sided(side, centre)) : spread;
 }
 
 /* What each side of a target's facet i has to spare at the first `width` entries of a point. */
 static void dad_spare(const dad_position *at, dad_target target, int i, const double *point, int width, double *spare) {
-    const double *facet = dad_facets[target.first + i], height = dad_dot(facet, point, width);
-    const double doubt = at->columns ? dad_doubt_along(at, facet) : 0;
+    const double height = dad_dot(dad_facets[target.first + i], point, width);
     DAD_EACH(side, DAD_SIDES) {
         const int row = side * target.count + i;
-        double limit = dad_limits[target.limits + row];
+        spare[side] = dad_limits[target.limits + row];
         if (DAD_EASED && dad_eased[row] >= 0)
-            limit += dad_min(at->ease[dad_eased[row]], dad_most_ease[target.limits + row]);
-        spare[side] = side ? limit + height : limit - height;
-        if (at->columns) spare[side] -= doubt;
+            spare[side] += dad_min(at->ease[dad_eased[row]], dad_most_ease[target.limits + row]);
     }
+    if (at->tightening) dad_tighten(at, target, i, spare);
+    DAD_EACH(side, DAD_SIDES) spare[side] += dad_sided(side, height);
 }
 
 /* With a float policy, most facets are settled in float too, which is far quicker on a small processor.
@@ -116,7 +152,7 @@ static inline dad_real dad_quick_spare(int facet, const dad_real *quick, dad_rea
 
 /* Whether a placed choice is admissible. No input leaves as protected without passing this. */
 static int dad_check(const dad_position *at, dad_target target, const dad_choice *choice) {
-    const int hurry = DAD_QUICK && !at->columns;
+    const int hurry = DAD_QUICK && !at->tightening;
     dad_real quick[DAD_PLACE];
     const dad_real error = DAD_QUICK ? dad_quicken(choice->point, quick) : 0;
     DAD_EACH(i, target.count) {

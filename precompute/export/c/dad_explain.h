@@ -29,11 +29,11 @@ static void dad_furthest(const dad_state *s, const double *error, const double *
     }
     DAD_EACH(i, DAD_MEASURED) {
         along[i] = against[i] * dad_per_unit[i];
-        point[i] -= (error[i] + (against[i] > 0 ? s->excuse : -s->excuse) * dad_width[i]) * dad_per_unit[i];
+        point[i] -= error[i] * dad_per_unit[i];
     }
     DAD_EACH(k, s->columns) {
-        const int back = dad_dot(s->doubt[k], along, DAD_MEASURED) > 0;
-        DAD_EACH(i, DAD_MEASURED) point[i] += (back ? -s->doubt[k][i] : s->doubt[k][i]) * dad_per_unit[i];
+        const int back = dad_dot(s->error[k], along, DAD_MEASURED) > 0;
+        DAD_EACH(i, DAD_MEASURED) point[i] += (back ? -s->error[k][i] : s->error[k][i]) * dad_per_unit[i];
     }
     least = HUGE_VAL, best = 0;
     DAD_EACH(k, DAD_CORNERS) {
@@ -75,12 +75,15 @@ static void dad_on_flat(dad_work *w, int others, double *nearest, double *weight
 DAD_RARE static int dad_reaches_zero(const dad_state *s, dad_work *w, const double *error, double *push) {
     double (*point)[DAD_POINT] = w->scratch.hull.point, *weight = w->scratch.hull.weight;
     double nearest[DAD_MEASURED], wanted[DAD_MEASURED + 1];
+    double rounding = DAD_ROUNDING; /* it grows with a vast error */
     int count = 0;
+    DAD_EACH(i, DAD_OBSERVED ? DAD_MEASURED : 0)
+        rounding = dad_max(rounding, DAD_ROUNDING * dad_radius(s, i) * dad_per_unit[i]);
     DAD_EACH(i, DAD_MEASURED) nearest[i] = -error[i] * dad_per_unit[i];
     DAD_EACH(pass, 50 * (DAD_MEASURED + 1)) {
         const double length = dad_dot(nearest, nearest, DAD_MEASURED);
         double gap;
-        if (count && length <= DAD_ROUNDING * DAD_ROUNDING) {
+        if (count && length <= rounding * rounding) {
             DAD_EACH(i, DAD_RECOVERED) {
                 push[i] = 0;
                 DAD_EACH(k, count) push[i] += weight[k] * point[k][DAD_MEASURED + i];
@@ -90,7 +93,7 @@ DAD_RARE static int dad_reaches_zero(const dad_state *s, dad_work *w, const doub
         if (count > DAD_MEASURED) break;
         dad_furthest(s, error, nearest, point[count]);
         gap = dad_dot(point[count], nearest, DAD_MEASURED);
-        if (gap > 0 && gap * gap > DAD_ROUNDING * DAD_ROUNDING / 4 * length) break; /* a plane lies between */
+        if (gap > 0 && gap * gap > rounding * rounding / 4 * length) break; /* a plane lies between */
         weight[count++] = 0;
         for (;;) { /* each round but the last drops a point */
             double share = 1;
@@ -108,11 +111,11 @@ DAD_RARE static int dad_reaches_zero(const dad_state *s, dad_work *w, const doub
 }
 
 /* The test itself. The state is still that of the last step. */
-static int dad_explained(const dad_state *s, dad_work *w, const double *error, double *push) {
-    double rest[DAD_MEASURED];
+static int dad_explained(const dad_state *s, dad_work *w, const double *innovation, double *push) {
+    double error[DAD_MEASURED], rest[DAD_MEASURED];
     int inside = 1, far = 0;
     DAD_EACH(i, DAD_MEASURED) {
-        rest[i] = error[i];
+        rest[i] = error[i] = DAD_OBSERVED ? innovation[i] - dad_offset(s, i) : innovation[i];
         DAD_EACH(k, DAD_CORNERS) rest[i] -= dad_model_error(s, k, i) / DAD_SOME(DAD_CORNERS);
     }
     DAD_EACH_OF(k, DAD_W_TESTS) { /* a row, the bounds within which all is well, and those past which it is not */
@@ -125,6 +128,6 @@ static int dad_explained(const dad_state *s, dad_work *w, const double *error, d
     DAD_EACH(i, DAD_RECOVERED)
         push[i] = dad_dot(dad_w_from_error[i], error, DAD_MEASURED) + dad_w_from_error[i][DAD_MEASURED];
     if (inside) return 1;
-    if (DAD_W_UNIQUE && !DAD_CORNERS && far && !s->columns && !(s->excuse > 0)) return 0;
+    if (DAD_W_UNIQUE && !DAD_CORNERS && far && !s->columns) return 0;
     return dad_reaches_zero(s, w, error, push);
 }

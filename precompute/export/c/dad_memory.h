@@ -23,6 +23,11 @@ typedef struct {
     int64_t whole, part;
 } dad_credit;
 
+/* `hidden` holds the tube's share and its tolerance, the centre of the error, and the tube's part. */
+#define DAD_AT_TOLERANCE (DAD_OBSERVED ? 1 : 0)
+#define DAD_AT_CENTRE (DAD_OBSERVED ? 2 : 0)
+#define DAD_AT_PART (DAD_OBSERVED ? 2 + DAD_STATES : 0)
+
 /* It has no pointers and no padding. */
 typedef struct {
     uint32_t checksum; /* CRC-32 of all that follows */
@@ -32,15 +37,14 @@ typedef struct {
     dad_credit credit;
     double x[DAD_STATES], u[DAD_INPUTS];
     double predicted[DAD_STATES];                /* the next state without the disturbance */
-    double doubt[DAD_DOUBT_COLUMNS][DAD_STATES]; /* the truth is off by these, each times at most 1 */
-    double excuse;                               /* how much a wrong start can still show, in widths of G W */
+    double error[DAD_COLUMNS][DAD_STATES];       /* the truth is off by these, each times at most 1 */
+    double hidden[DAD_OBSERVED ? DAD_AT_PART + DAD_TUBE : 1];
     double bias[DAD_BIASED ? DAD_MEASURED : 1];  /* the running mean of the errors in predicting x */
     double plan[DAD_SOME(DAD_PLAN)];             /* with implicit sets: what shows u to be admissible */
     double ease[DAD_SOME(DAD_PROMISES * 2 * DAD_MEASURED)]; /* how much wider the next bounds are promised to be */
-    int16_t columns;    /* of `doubt` that are in use */
-    int16_t missed;     /* samples in a row */
-    int16_t all_missed; /* samples, counted only as far as a long gap */
-    int16_t unsettled;  /* measurements still needed to tell how far off the hidden states started */
+    int16_t columns; /* of `error` that are in use */
+    int16_t missed;  /* 0 after a reading; DAD_LOST and more once nothing bounds the error */
+    int16_t spare, part;
     uint8_t has_input, has_plan, guaranteed, is_protected, in_breach, unused[3];
 } dad_state;
 
@@ -84,6 +88,7 @@ typedef struct {
             double point[DAD_MEASURED + 1][DAD_MEASURED + DAD_RECOVERED], weight[DAD_MEASURED + 1];
             double Q[DAD_MEASURED][DAD_MEASURED], R[DAD_MEASURED][DAD_MEASURED];
         } hull;
+        double cut[DAD_OBSERVED ? DAD_COLUMNS : 1][DAD_STATES];
     } scratch;
 } dad_work;
 

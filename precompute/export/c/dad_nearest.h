@@ -16,6 +16,7 @@
 
 /* Each kind of problem has its map in dad_maps, and its sizes in dad_shapes. */
 enum {
+    DAD_HOLDING,    /* the input that best holds a reading */
     DAD_NEAR_INPUT, /* the values are a dad_choice, whose plan weighs little */
     DAD_ANY_INPUT,  /* the same, but the plan weighs as much as the input */
     DAD_REST,       /* a dad_choice at rest, and at DAD_RADIUS that of a ball about it which is in the target too */
@@ -43,10 +44,6 @@ static inline int dad_limit_rows(const dad_decision *d) {
     return (d->kind == DAD_WAY_BACK ? DAD_KNOTS : 1) * DAD_LIMITS;
 }
 
-DAD_RARE static void dad_subtract(double *from, double times, const double *vector, int count) {
-    DAD_EACH(i, count) from[i] -= times * vector[i];
-}
-
 /* What the upper and the lower side of limit i have to spare at a knot. Returns their give. */
 static double dad_limit_spare(const dad_decision *d, int knot, int i, double *spare) {
     const double *u = dad_values(d) + knot * DAD_INPUTS;
@@ -59,7 +56,8 @@ static double dad_limit_spare(const dad_decision *d, int knot, int i, double *sp
     if (DAD_RATED && k >= 0) {
         const double most = knot ? dad_gaps[knot - 1] * dad_rate[j] : HUGE_VAL, last = knot ? u[j - DAD_INPUTS] : 0;
         lower = last - most, upper = last + most;
-    } else if (DAD_RATED && !knot && d->kind != DAD_REST) lower = d->at.lower[j], upper = d->at.upper[j];
+    } else if (DAD_RATED && !knot && d->kind != DAD_REST && d->kind != DAD_HOLDING)
+        lower = d->at.lower[j], upper = d->at.upper[j];
     else lower = dad_U[0][j], upper = dad_U[1][j];
     spare[0] = upper - u[j] + d->aim * (DAD_TOUCH * dad_u_scale[j]);
     spare[1] = u[j] - lower + d->aim * (DAD_TOUCH * dad_u_scale[j]);
@@ -177,4 +175,22 @@ DAD_RARE static int dad_nearest(dad_decision *d, int kind, int passes) {
     }
     if (large) memset(&d->work->shared.solver, 0, sizeof(dad_solver));
     return held[last] < 0;
+}
+
+/* The input in U that best explains a reading at rest. `given` holds the reading, the known signals and 1. */
+static void dad_resting_input(dad_work *w, const double *given, double *u) {
+    const int size = DAD_MEASURED + DAD_KNOWN + 1;
+    dad_decision d;
+    int outside = 0;
+    DAD_EACH(j, DAD_INPUTS) {
+        u[j] = dad_dot(dad_rest_input[j], given, size);
+        outside |= u[j] < dad_U[0][j] || u[j] > dad_U[1][j];
+    }
+    if (!outside && dad_in_U(u)) return;
+    memset(&d, 0, sizeof d);
+    d.work = w;
+    d.aim = 1.0 / 64;
+    DAD_EACH(j, DAD_INPUTS) dad_values(&d)[j] = dad_dot(dad_rest_unlimited[j], given, size);
+    dad_nearest(&d, DAD_HOLDING, 10 * DAD_INPUTS * DAD_LIMITS);
+    DAD_EACH(j, DAD_INPUTS) u[j] = dad_clip(dad_values(&d)[j], dad_U_extent[0][j], dad_U_extent[1][j]);
 }

@@ -133,3 +133,12 @@ static inline int dad_holds(const double *rows, int count, const double *z, int 
 static inline const double *dad_row_at(dad_forecast forecast, int step, int width) {
     return forecast.values + dad_fewer(step, forecast.rows - 1) * width;
 }
+
+/* A square root by Newton's method, so that no library is needed. */
+static inline double dad_root(double value) {
+    const uint64_t bits = (uint64_t)(dad_exponent(value) / 2 + 1023) << 52;
+    double root;
+    memcpy(&root, &bits, sizeof root);
+    DAD_EACH(pass, 6) root = (root + value / root) / 2;
+    return value > 0 ? root : 0;
+}

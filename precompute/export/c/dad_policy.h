@@ -10,11 +10,11 @@
 #define DAD_ROUNDS 30              /* of dad_plan_ahead */
 
 /* How much wider than the design's a bound is planned to be. After a missed sample the next bounds are drawn
- * in by the doubt, but not past their middle. */
+ * in by the prediction's error, but not past their middle. */
 static double dad_planned_ease(const dad_state *s, const dad_signals *in, int side, int step, int state) {
     const double bound = dad_bound_at(in, side, step, state), ease = dad_ease_of(side, state, bound);
     if (step > 1 || !s->missed) return ease;
-    return ease - dad_min(dad_spread(s, dad_A[state]), (bound + dad_bound_at(in, !side, step, state)) / 2);
+    return ease - dad_min(dad_radius(s, state), (bound + dad_bound_at(in, !side, step, state)) / 2);
 }
 
 /* Add each entry of a forecast, less its usual value, times its band. */
@@ -125,7 +125,7 @@ static void dad_pose(dad_work *w, const dad_state *s, const dad_signals *in, dad
 /* Bound the first input by a target, drawn in by dad_caution. Returns whether that plainly leaves nothing.
  * `interval` gets the bounds of the first row, which for a single input are all there is. */
 static int dad_aim(dad_work *w, const dad_position *at, dad_target target, dad_real *interval) {
-    const int hurry = DAD_QUICK && !at->columns;
+    const int hurry = DAD_QUICK && !at->tightening;
     dad_real *bound = w->shared.solver.bound, quick[DAD_PLACE], error;
     double middle[DAD_PLACE];
     int crossed = 0;

@@ -19,7 +19,7 @@ static void dad_rest_point(dad_decision *d) {
     values[DAD_RADIUS] = dad_depth;
     d->target = dad_targets[0];
     if (dad_nearest(d, DAD_REST, DAD_SEARCH_ITERATIONS) || !DAD_HIDDEN) return;
-    /* No radius makes up for doubt about hidden states. */
+    /* No radius makes up for the error in hidden states. */
     DAD_EACH(r, DAD_INPUTS + DAD_STATES) values[r] = dad_dot(dad_rest_centre[r], given + DAD_MEASURED, DAD_KNOWN + 1);
 }
 

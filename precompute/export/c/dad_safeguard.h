@@ -20,15 +20,18 @@ DAD_RARE static dad_status dad_mend(dad_decision *d, const dad_target *target, i
     return solved && dad_near(d->choice.u, wanted.u) ? DAD_STATUS_OK : DAD_STATUS_FALLBACK;
 }
 
-/* Choose an admissible input, or else recover. */
-static dad_status dad_admit(dad_decision *d, int level) {
+/* Choose an admissible input under the first of some ways to allow for the error that has one, or else recover. */
+static dad_status dad_admit(dad_decision *d, int level, const dad_tightening *ways, int way_count) {
     int targets[DAD_TABLE_ROWS + 1];
     const int count = dad_options(d->at.state, level, targets);
     d->has_plan = 1;
-    DAD_EACH(k, count) {
+    DAD_EACH(way, DAD_OBSERVED ? DAD_SOME(way_count) : 1) DAD_EACH(k, count) {
         const dad_target *target = dad_targets + targets[k];
-        const int solved = dad_propose(d->work, &d->at, *target, &d->passes, &d->choice);
-        dad_status status = solved ? DAD_STATUS_OK : DAD_STATUS_FALLBACK;
+        int solved;
+        dad_status status;
+        d->at.tightening = way_count ? ways + way : NULL;
+        solved = dad_propose(d->work, &d->at, *target, &d->passes, &d->choice);
+        status = solved ? DAD_STATUS_OK : DAD_STATUS_FALLBACK;
         if (!dad_check(&d->at, *target, &d->choice)) status = dad_mend(d, target, solved);
         if (status != DAD_STATUS_RECOVERING) return status;
     }
@@ -44,7 +47,6 @@ static void dad_back_up(dad_decision *d, const dad_signals *in, dad_status statu
     int passes = DAD_SEARCH_ITERATIONS;
     DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) ease[side][i] = dad_planned_ease(d->at.state, in, side, 1, i);
     eased.at.ease = (const double *)ease;
-    eased.at.columns = 0;
     if (dad_check(&eased.at, dad_targets[1], &d->choice)) return;
     if (dad_search(&eased, dad_targets + 1, &d->choice, 0)) d->choice = eased.choice;
     else if (status == DAD_STATUS_FALLBACK) {

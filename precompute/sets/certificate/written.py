@@ -137,7 +137,8 @@ def _folded_errors(written: Written, plant: Plant, P: Array) -> Array | None:
 def _check_log(design: Design, multiple: float | None) -> None:
     """W holds the stored residuals as `from_log` asks, where those are errors in y that W has no say in."""
     plant, W = design.plant, design.plant.disturbance
-    if multiple and design.calibration and np.array_equal(plant.G, plant.gain) and not len(plant.traces):
+    hidden = plant.A[: plant.measured, plant.measured :].any()
+    if multiple and design.calibration and np.array_equal(plant.G, plant.gain) and not hidden:
         reach = multiple * np.abs(design.calibration.residuals - middle(W)).max(axis=0)
         spare = _OF_LOG * radius(W) + _ULPS * (np.abs(middle(W)) + state_scale(plant)[: plant.measured])
         require(reach <= radius(W) + spare, "its W is less than from_log times the log's largest residual")

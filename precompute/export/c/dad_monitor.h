@@ -39,11 +39,16 @@ static void dad_let_promises_pass(dad_state *s, int32_t steps) {
         s->ease[DAD_EASE(step, side, i)] = steps < DAD_PROMISES - step ? s->ease[DAD_EASE(step + steps, side, i)] : 0;
 }
 
+/* The furthest that a state can truly be on one side. */
+static double dad_outermost(const dad_state *s, int side, int state) {
+    return dad_sided(side, DAD_OBSERVED ? s->x[state] + dad_offset(s, state) : s->x[state]) + dad_radius(s, state);
+}
+
 /* Whether the state may lie past the bounds that are given, or else promised. A measured one is taken as it is. */
 DAD_RARE static int dad_past_given(const dad_state *s, const dad_signals *in) {
     DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
         const double promised = DAD_PROMISES ? dad_X[side][i] + s->ease[DAD_EASE(0, side, i)] : dad_X[side][i];
-        const double value = dad_sided(side, s->x[i]) + (s->missed ? dad_spread_of(s, i) : 0);
+        const double value = s->missed ? dad_outermost(s, side, i) : dad_sided(side, s->x[i]);
         if (!(value <= (in ? dad_bound_at(in, side, 0, i) : promised))) return 1;
     }
     return 0;
@@ -52,32 +57,29 @@ DAD_RARE static int dad_past_given(const dad_state *s, const dad_signals *in) {
 /* v_t. A missed sample is a violation unless it provably was not. With no signals, the promised bounds count. */
 static int dad_violates(const dad_state *s, const dad_signals *in) {
     if (s->missed && !DAD_PROMISES && s->is_protected && dad_level(s) == 0) return 0; /* it was sure to be in X */
-    if (s->missed > DAD_LONG_GAP || (DAD_SETTLING && s->missed && s->unsettled && !s->is_protected)) return DAD_BOUNDED;
+    if (s->missed >= DAD_LOST) return DAD_BOUNDED;
     if (in && !s->missed && !in->lower.rows && !in->upper.rows) {
         DAD_EACH(i, DAD_MEASURED)
             if (!dad_at_most(-s->x[i], dad_X[0][i]) || !dad_at_most(s->x[i], dad_X[1][i])) return 1;
     } else if (dad_past_given(s, in)) return 1;
     DAD_EACH(k, DAD_X_ROWS) {
         const double *row = dad_X_rows[k], height = dad_dot(row, s->x, DAD_STATES);
-        if (!(height + (s->missed ? dad_spread(s, row) : 0) <= row[DAD_STATES])) return 1;
+        if (!(height + (s->missed ? dad_at_centre(dad_error_of(s), row) + dad_spread(s, row) : 0) <= row[DAD_STATES])) return 1;
     }
     return 0;
 }
 
-/* The breaches of the hard limits. It comes before the step is counted. */
-static unsigned dad_judge_hard(const dad_state *s) {
-    const int in_doubt = (s->missed || s->columns) && !s->is_protected;
+/* The breaches of the hard limits, before the step is counted. `unseen`: this sample or the last was missed. */
+static unsigned dad_judge_hard(const dad_state *s, int unseen) {
+    const int in_doubt = unseen && !s->is_protected;
     unsigned breach = 0;
     DAD_EACH(side, DAD_HARD ? 2 : 0) DAD_EACH(i, s->t < 0 ? DAD_MEASURED : DAD_STATES) {
         const double value = dad_sided(side, s->x[i]);
         if (!s->missed && !(value <= dad_hard[side][i])) return DAD_BREACH_HARD;
-        if (in_doubt && !(value + dad_spread_of(s, i) <= dad_hard[side][i])) breach = DAD_BREACH_HARD_IN_DOUBT;
+        if (in_doubt && (s->missed >= DAD_LOST || !(dad_outermost(s, side, i) <= dad_hard[side][i])))
+            breach = DAD_BREACH_HARD_IN_DOUBT;
     }
     return breach;
-}
-
-static inline void dad_count_missed(dad_state *s, int32_t count) {
-    if (DAD_SETTLING) s->all_missed = (int16_t)dad_fewer(s->all_missed + dad_fewer(count, INT8_MAX), DAD_LONG_GAP + 1);
 }
 
 static unsigned dad_judge_known(const double *known) {
@@ -87,26 +89,23 @@ static unsigned dad_judge_known(const double *known) {
 
 /* Count samples for which no step was made. The last input was held, and the known signals may have been
  * anywhere within their bounds. Returns the breaches. */
-DAD_RARE static unsigned dad_skip(dad_state *s, int32_t count) {
+DAD_RARE static unsigned dad_skip(dad_state *s, int32_t count, const double *known) {
     unsigned breach = 0;
-    while (count) {
+    for (int followed = 0; count; followed++) {
         int32_t steps = 1;
         int violated = DAD_BOUNDED;
-        if (s->missed > DAD_LONG_GAP) {
+        if (followed == DAD_LONGEST_SILENCE) {
             steps = count;
+            s->missed = DAD_LOST;
+            dad_clear(s);
             breach |= DAD_BREACH_LONG_GAP;
         } else {
             breach |= dad_go_blind(s);
             violated = dad_violates(s, NULL);
-            breach |= dad_judge_hard(s);
-            dad_drift(s->x, dad_D_middle, s->predicted);
-            DAD_EACH(i, DAD_STATES) s->predicted[i] += dad_dot(dad_B[i], s->u, DAD_INPUTS);
-            dad_look_ahead(s);
-            dad_doubt_more(s, dad_D_push, DAD_KNOWN);
-            if (!DAD_D_BOUNDED) s->missed = DAD_LONG_GAP + 1;
+            breach |= dad_judge_hard(s, 1);
+            dad_hold_input(s, known);
         }
         dad_count(s, violated, steps);
-        dad_count_missed(s, steps);
         dad_let_promises_pass(s, steps);
         breach |= dad_overdrawn(s) ? DAD_BREACH_OVERDRAWN : 0;
         s->is_protected = s->has_plan = 0;
