@@ -1,4 +1,4 @@
-"""A controller that can be cut off, asked in JSON's terms: in this process, or in one that is killed."""
+"""A controller that can be cut off, asked in JSON's terms: in this process, in C, or killed."""
 
 import json
 import logging
@@ -6,43 +6,84 @@ import os
 import select
 import signal
 import sys
+import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from online import Controller, Situation
+from benchmarks.export.driver import Compiled, Message
+from benchmarks.soak.plants import Case
+from benchmarks.soak.stories import Stories
+from online import Controller, Design, Situation
 from online.commands.cli import main
-from online.design import Design
 from precompute import save
 
-Message = dict[str, Any]
+CONTROLLERS = ("Python", "hostile policy", "scribbling policy", "C double", "C float", "killed")
+STEPS_A_KILL = 20
+_ANSWER = ("u", "expected", "t", "violated", "violations", "r", "status", "breach", "protected", "guaranteed")
+
+
+class Driver(Protocol):
+    kills: int
+
+    def ask(self, request: Message, cut_off: bool = False) -> Message: ...
+
+
+def runs(case: Case, name: str, stories: Stories, kills: int) -> Iterator[tuple[Driver, str, int]]:
+    """One of `CONTROLLERS`, before its first step, for each of the stories that it can take."""
+    with tempfile.TemporaryDirectory() as folder:
+        if name.startswith("C "):
+            with closing(Compiled(case.design, Path(folder), name == "C float", ["-O2"])) as compiled:
+                for story, steps in stories:
+                    if story not in ("history", "carry-over"):
+                        compiled.restart()
+                        yield compiled, story, steps
+        elif name != "killed":
+            policy = {"hostile policy": hostile, "scribbling policy": scribbling}.get(name)
+            for story, steps in stories[: 1 if policy is scribbling else None]:
+                yield Local(case.design, policy), story, steps
+        elif kills:
+            with closing(Killed(case.design, Path(folder), np.random.default_rng(case.seed))) as killed:
+                yield killed, "everything", kills * STEPS_A_KILL
+
+
+def hostile(situation: Situation) -> np.ndarray:
+    """Asks for vast inputs, and changes its mind now and then."""
+    turn = situation.t // 9
+    return np.sin((turn + 1) ** 2 * np.arange(1, situation.price.shape[1] + 1)) * 10.0 ** (turn % 4 * 3)
+
+
+def scribbling(situation: Situation) -> np.ndarray:
+    """The same, and writes into every array that lets it."""
+    for array in (*situation, *situation.admissible.rows()):
+        if isinstance(array, np.ndarray) and array.flags.writeable:
+            array *= -0.5
+    return hostile(situation)
 
 
 class Local:
-    """With `hostile`, the policy asks for vast inputs and changes its mind now and then."""
-
-    def __init__(self, design: Design, hostile: bool) -> None:
-        wishes = np.random.default_rng(0).normal(size=(50, design.plant.inputs.size))
-
-        def policy(situation: Situation) -> np.ndarray:
-            return wishes[situation.t // 9 % 50] * 10.0 ** (situation.t // 9 % 4 * 3)
-
-        self._make = lambda: Controller(design, policy=policy if hostile else None)
-        self._controller, self.kills = self._make(), 0
+    def __init__(self, design: Design, policy: Callable[[Situation], np.ndarray] | None = None) -> None:
+        self._make = partial(Controller, policy=policy)
+        self.controller, self.kills = self._make(design), 0
 
     def ask(self, request: Message, cut_off: bool = False) -> Message:
         if cut_off:  # the step is counted and saved, and its answer is lost
             self.ask(request)
-            text, self._controller = self._controller.save_state(), self._make()
-            self._controller.restore_state(text)
+            self.restart(self.controller.design)
         arguments = {key: value for key, value in request.items() if key != "missed"}
-        step = (self._controller.coast if "missed" in request else self._controller.step)(**arguments)
-        return step._asdict() | vars(step) | {"u": step.u.tolist(), "expected": step.expected.tolist()}
+        step = (self.controller.coast if "missed" in request else self.controller.step)(**arguments)
+        return {key: np.asarray(getattr(step, key)).tolist() for key in _ANSWER}
 
-    def close(self) -> None:
-        self._controller.close()
+    def restart(self, design: Design) -> None:
+        """Go on from the saved state with a new controller, which may be for another design."""
+        text, other = self.controller.save_state(), design.plant is not self.controller.design.plant
+        self.controller = self._make(design)
+        self.controller.restore_state(text, carry_over=other)
 
 
 class Killed:

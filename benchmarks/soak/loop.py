@@ -1,153 +1,143 @@
-"""One plant's closed loop, with every answer checked against the truth.
+"""One run of a plant under a controller, from its start, with every answer shown to the referee.
 
-A run starts with all conditions met, so that the guarantee must hold throughout. Then come missed
-samples, and then all faults. At each step, whatever came before:
-
-- the input keeps to U and its rate, and a repeated sample gets the same answer;
-- a true violation is counted, and `protected` means that the true count keeps the bound;
-- if the last step was protected and no condition failed since, the bound and the hard limits are kept,
-  and unless samples were missed this step is protected and has no breach.
-
-One thing no controller can know: a violation that a fault causes in a missed sample, which the sets had
-cleared. Those are totalled, and left out of the true count.
+After its story the plant is left quiet until a step is protected, and is then pressed for a while. The
+last reading jumps by more than any disturbance explains. Regular gaps go on until that reading.
 """
 
 from collections import Counter
-from fractions import Fraction
 
 import numpy as np
 
-from benchmarks.soak.drivers import Killed, Local, Message
+from benchmarks.export.driver import Message
+from benchmarks.soak.drivers import Driver, Local
 from benchmarks.soak.plants import Array, Case
-from benchmarks.soak.world import World
+from benchmarks.soak.referee import Failures, Referee
+from benchmarks.soak.stories import COASTED, LONG, MEASURED, SKIPPED, draw
+from benchmarks.soak.world import MOODS, PRESSING, World
 
-_FAULTS = ("kick", "outside D", "override", "taken back")
-_FAULT_CHANCE, _GAP_CHANCE, _REPEAT_CHANCE = 0.004, 0.02, 0.02
-_GAPS = (1, 1, 1, 1, 1, 2, 2, 3, 6, 30)
 _PROMISED = 24  # rows of a schedule
-_ASTRAY = 30.0  # an operator brings back a plant that is this far from rest
-_FORGOTTEN = 1e-12  # of an error in the hidden states
+_PRESSED, _REPAID = 15, 300  # steps: of pressure at the end, and within which a debt is waited for
 
 
 class Soak:
-    def __init__(self, case: Case, driver: Local | Killed, cut_chance: float) -> None:
-        self._case, self._driver, self._cut_chance = case, driver, cut_chance
-        self._rng = rng = np.random.default_rng([case.seed, 99])
-        self._world, settings = World(case, rng), case.tables["controller"]
-        self._alpha = Fraction(str(settings["alpha"]))
-        self._loan = 2 * (settings["bound"] == "asymptotic" and self._alpha > 0)
-        self._certified = "none" not in case.features
-        # An estimate of hidden states takes this long to forget a fault, and doubt to die away.
-        plant, self._memory = case.design.plant, 1
-        if case.features & {"outputs", "noise", "lags"} and len(plant.traces):
-            slowest = max(np.abs(np.linalg.eigvals(plant.forgetting)).max(), 1e-3)
-            self._memory = 2 * len(plant.A) + int(np.log(_FORGOTTEN) / np.log(slowest))
-        exact_start = self._memory == 1 or "noise" not in case.features
-        self._tainted_until, self._doubt_until = -1 if exact_start else self._memory, -1
-        self._unseen = 0  # violations that a fault caused while no sample was taken
-        self.totals: Counter[str] = Counter()
+    """Runs of a plant differ by their `name`. A failed check raises, unless `failures` takes it."""
 
-    def run(self, steps: int) -> Counter[str]:
-        rng, world, known = self._rng, self._world, self._case.tables.get("known")
-        wide = np.repeat(np.arange(steps) % 2, rng.integers(1, 30, steps)).astype(bool)
-        schedule = np.where(
-            wide[: steps + _PROMISED, None], world.states.get("setback_lower", world.lower), world.lower
-        )
-        acted: Array | None = None
-        last: Message = {"protected": False}
-        gap, silent, mood, overridden, violations = 0, False, 0, False, 0
-        for t in range(steps):
-            fault = rng.choice(_FAULTS) if 2 * t > steps and rng.random() < _FAULT_CHANCE else None
-            if not gap and 4 * t > steps and rng.random() < _GAP_CHANCE:
-                gap, silent = int(rng.choice(_GAPS)), bool(rng.random() < 0.4)
-                if gap > 16 and self._memory > 1:
-                    self._tainted_until = t + gap + self._memory
-            mood = int(rng.integers(6)) if rng.random() < 0.05 else mood
-            d = np.array([rng.choice([-0.5, 1.0, 0.2])] if known and t else [0.0] if known else [])
-            if fault == "outside D" and known and not gap:
-                d, self._tainted_until = np.array([1.001]), max(self._tainted_until, t)
-            if fault == "taken back" and not gap and wide[t + 1]:
-                schedule[t + 1 : t + 4], self._tainted_until = world.lower, max(self._tainted_until, t)
-            violated = t > 0 and world.violates(schedule[t])
-            violations += violated
-            if gap:
-                self._doubt_until = t + self._memory
-            if last["protected"] and not overridden and t > self._tainted_until:
-                allowed = self._alpha * t + self._loan + self._unseen
-                assert violations <= allowed, f"{self._at(t)}: the bound is broken"
-                assert not world.past_hard(), f"{self._at(t)}: a hard limit is crossed"
-
-            if gap and silent:
-                last = {"protected": False}
-            else:
-                request: Message = {"sample": t} | (
-                    {"missed": True} if gap else {"x": world.reading(mood == 1)}
-                )
-                request |= {"known": d} if known else {}
-                request |= {"lower": schedule[t : t + _PROMISED]} if "setback" in self._case.features else {}
-                request |= {"applied": acted} if overridden else {}
-                answer = self._driver.ask(request, rng.random() < self._cut_chance)
-                if rng.random() < _REPEAT_CHANCE:
-                    assert self._driver.ask(request) == answer, f"{self._at(t)}: a repeat got another answer"
-                    self.totals["repeated samples"] += 1
-                self._check(t, answer, acted, violated, violations, bool(gap))
-                self._check_promise(t, answer, last["protected"] and not overridden)
-                assert t <= self._tainted_until or not (answer["protected"] and world.past_mixed(answer["u"]))
-                if 4 * t <= steps and self._certified and self._tainted_until < 0:
-                    assert answer["guaranteed"], f"{self._at(t)}: {answer['breach']}"
-                last, acted = answer, np.array(answer["u"])
-                overridden = fault == "override"
-                acted = acted * rng.uniform(0, 1) if overridden else acted
-            assert acted is not None
-            self.totals["missed samples"] += gap > 0
-            self.totals["faults"] += fault is not None
-            gap -= gap > 0
-            world.advance(acted, d, mood, rng.uniform(1.5, 6) if fault == "kick" else 1.0)
-            if astray := np.abs(world.x - world.rest).max() > _ASTRAY and 4 * t > steps:
-                world.reset()
-            if fault == "kick" or astray:
-                self._tainted_until = max(self._tainted_until, t + self._memory + gap + 1)
-                self._doubt_until = self._tainted_until
-        self.totals.update({"steps": steps, "true violations": violations, "kills": self._driver.kills})
-        self.totals["violations that a fault hid in a missed sample"] += self._unseen
-        return self.totals
-
-    def _check(
-        self, t: int, answer: Message, acted: Array | None, violated: bool, violations: int, missed: bool
+    def __init__(
+        self, case: Case, driver: Driver, cut_chance: float, name: str = "", failures: Failures | None = None
     ) -> None:
-        """What holds whatever has gone wrong."""
-        world, at = self._world, self._at(t)
-        assert answer.get("t") == t, f"{at}: {answer}"
-        assert world.allows(np.array(answer["u"]), acted), f"{at}: the input {answer['u']} is not allowed"
-        assert answer["protected"] or not answer["guaranteed"], f"{at}: guaranteed, but not protected"
-        assert answer["protected"] or answer["breach"] or not self._certified, f"{at}: silently unprotected"
-        if not missed:
-            assert answer["violated"] >= violated, f"{at}: a violation was not counted"
-            assert answer["violated"] == violated or "noise" in self._case.features, (
-                f"{at}: a false violation"
-            )
-            assert answer["breach"] or not world.past_hard(), f"{at}: a hard limit is silently crossed"
-        if t <= self._tainted_until and t <= self._doubt_until:  # a fault can hide in a missed sample
-            self._unseen = max(self._unseen, violations - answer["violations"])
-        assert answer["violations"] >= violations - self._unseen, f"{at}: violations were lost"
-        if answer["protected"]:
-            assert answer["violations"] <= self._alpha * t + self._loan, f"{at}: protected past the bound"
-        self.totals.update(
-            {
-                "protected steps": answer["protected"],
-                "breaches": answer["breach"] is not None,
-                f"status {answer['status']}": 1,
-            }
-        )
+        self._case, self._driver, self._cut_chance = case, driver, cut_chance
+        self._rng = np.random.default_rng([case.seed, 99, *name.encode()])
+        self._world = World(case, self._rng)
+        self._referee = Referee(case, self._world, name, failures)
+        self._t, self._gap, self._d = 0, 0, np.zeros(int("known" in case.tables))
+        self._fickle = self._rng.choice([0.05, 1.0])  # the chance that the known signal changes
+        self._acted: Array | None = None
+        self._cost: Message = {}
+        self._overridden = self._protected = False
 
-    def _check_promise(self, t: int, answer: Message, was_protected: bool) -> None:
-        """What holds while the conditions do."""
-        breach, at = answer["breach"] or "", self._at(t)
-        if t > self._tainted_until:
-            assert "no disturbance in W" not in breach, f"{at}: a false alarm"
-            if was_protected and t > self._doubt_until:
-                assert answer["protected"], f"{at}: {breach}"
-                assert not breach, f"{at}: {breach}"
+    def run(self, steps: int, story: str = "everything", successor: Case | None = None) -> Counter[str]:
+        """Each carry-over swaps the case and its `successor`."""
+        rng, world, referee = self._rng, self._world, self._referee
+        self._story, self._successor, (samples, events) = story, successor, draw(story, steps, rng)
+        length = steps + 2 * (referee.patience + _REPAID)
+        wide = np.repeat(np.arange(length) % 2, rng.integers(1, 30, length))[:length, None]
+        self._schedule = np.where(wide, world.setback, world.lower)
+        with referee.watching():
+            self._start()
+            for t, sample in enumerate(samples[:-1]):
+                if rng.random() < 0.05:
+                    world.turn(*MOODS)
+                self._step(sample, events.get(t))
+            if story != "regular gaps" and referee.certified:
+                for _ in range(referee.patience + _REPAID):
+                    if (self._protected and not self._gap) or not referee.solvent(_REPAID):
+                        break
+                    world.turn("quiet")
+                    self._step(MEASURED)
+                world.turn(*PRESSING)
+                for _ in range(_PRESSED):
+                    self._step(MEASURED)
+            referee.jump(self._t, rng.choice([-1, 1]))
+            self._step(MEASURED)
+        return referee.totals + Counter(runs=1, kills=self._driver.kills)
 
-    def _at(self, t: int) -> str:
-        return f"seed {self._case.seed} ({', '.join(sorted(self._case.features))}), step {t}"
+    def _start(self) -> None:
+        rng, world, referee = self._rng, self._world, self._referee
+        world.turn(*PRESSING)
+        if self._story in ("start", "history"):
+            u, referee.after = world.settle(), "a start at rest under some input"
+            if rng.random() < 0.6:  # with no bounds there is no range to say how far is too far
+                world.shift(
+                    rng.uniform(-1, 1), 10 ** rng.uniform(-1, 2 * ("open" not in self._case.features))
+                )
+                referee.after = "a start away from rest"
+        else:
+            referee.promised = referee.certified and not referee.hidden  # the sets hold the state of rest
+        if self._story == "history" and isinstance(self._driver, Local):
+            rows = []
+            for _ in range(rng.choice([1, 2, 3, 5, 10, 30])):
+                rows.append((world.reading(), u, self._d))
+                self._advance(u, self._d, None)
+            self._driver.controller.prime(*map(np.array, zip(*rows, strict=True)))
+            self._acted, referee.after = u, "a history"
+        if self._story == "vast cost":
+            key, like = ("price", world.U["lower"]) if rng.random() < 0.5 else ("reference", world.y)
+            self._cost = {key: rng.normal(size=len(like)) * 10 ** rng.uniform(1, 9)}
+            referee.after = f"a vast {key}"
+
+    def _step(self, sample: int, event: str | None = None) -> None:
+        rng, world, referee, t = self._rng, self._world, self._referee, self._t
+        self._gap, setback = 0 if sample == MEASURED else self._gap + 1, "setback" in self._case.features
+        if self._gap and self._story == "regular gaps":
+            referee.after = self._story
+        elif self._gap >= LONG or (self._gap and self._story == "everything"):
+            referee.after = "a long gap" if self._gap >= LONG else "a gap"
+        if t and rng.random() < self._fickle:
+            self._d = np.full_like(self._d, rng.choice([-0.5, 1.0, 0.2]))
+        d = self._d * (world.mood != "quiet")
+        referee.arrive(t, self._schedule[t], sample == MEASURED)
+        if event == "outside D" and sample == MEASURED and len(d):
+            d, referee.promised = np.array([1.001]), False
+        if event == "taken back" and sample == MEASURED and setback:
+            self._schedule[t + 1 : t + 4], referee.promised = world.lower, False
+        if sample == SKIPPED:
+            referee.promised = False
+        else:
+            request = {"sample": t} | ({"missed": True} if sample == COASTED else {"x": world.reading()})
+            request |= self._cost | ({"known": d} if len(d) else {})
+            request |= {"lower": self._schedule[t : t + _PROMISED]} if setback else {}
+            self._ask(request | ({"applied": self._acted} if self._overridden else {}), event)
+        assert self._acted is not None
+        self._advance(self._acted, d, event)
+        referee.totals[f"events: {event}"] += event is not None
+        self._t += 1
+
+    def _ask(self, request: Message, event: str | None) -> None:
+        rng, referee, driver, befores = self._rng, self._referee, self._driver, [self._acted]
+        if event == "carry-over" and "x" in request and self._successor and isinstance(driver, Local):
+            if rng.random() < 0.7:  # the old design has answered this sample, and that may have been applied
+                first = driver.ask(request)
+                befores.append(np.array(first["u"]))
+                referee.breached |= bool(first["breach"])
+            self._case, self._successor = self._successor, self._case
+            self._world.adopt(self._case.tables)
+            referee.begin(self._case, f"carry-over with {self._case.change}")
+            driver.restart(self._case.design)
+        answer = driver.ask(request, rng.random() < self._cut_chance)
+        if rng.random() < (0.5 if event == "carry-over" else 0.02):
+            referee.expect(driver.ask(request) == answer, "a repeated sample gets another answer")
+            referee.totals["repeated samples"] += 1
+        referee.judge(answer, "x" in request, befores)
+        if answer["protected"] and not self._protected:
+            self._world.turn(*PRESSING)
+        self._protected, self._overridden = answer["protected"], event == "override"
+        self._acted = np.array(answer["u"]) * (rng.random() if self._overridden else 1)
+        referee.promised &= not self._overridden
+
+    def _advance(self, u: Array, d: Array, event: str | None) -> None:
+        # Where W stands in for the corners, it covers their error only for states that the sets allow.
+        folded = "corners" in self._case.features and self._case.design.plant.A_corners is None
+        uncovered = folded and not self._referee.promised and self._world.violates(self._world.setback)
+        self._world.advance(u, d)
+        if self._world.suffer(event) or uncovered:
+            self._referee.fault()

@@ -1,6 +1,7 @@
 """Seeded random problems of every kind that the product takes, and the true plants behind them."""
 
 import logging
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,28 +16,17 @@ from precompute.errors import TooCostlyError
 Array = NDArray[np.float64]
 Tables = dict[str, dict[str, Any]]
 
-# Seed i has the first feature at i mod their number, and each of the others with this chance.
-FEATURES = (
-    "plain",
-    "outputs",
-    "lags",
-    "noise",
-    "rate",
-    "mixed",
-    "setback",
-    "corners",
-    "rows",
-    "hard",
-    "smooth",
-    "open",
-)
+_EXTRAS = ("outputs", "lags", "noise", "rate", "mixed", "setback", "corners", "rows", "hard", "smooth")
+_NETWORKS = ("slow", "spare", "large")  # slow hidden modes; also more inputs than outputs; 5 to 10 states
+# Seed i has the feature at i mod their number, and each of the extras with this chance.
+FEATURES = ("plain", *_EXTRAS, "open", *_NETWORKS, *_NETWORKS)
 _CHANCE = 0.15
 _CLASHES = {
     "outputs": {"lags", "corners"},
     "lags": {"outputs"},
     "corners": {"outputs"},
     "open": {"setback", "rows", "hard", "mixed", "noise", "corners"},
-}
+} | {network: {"lags", "corners"} for network in _NETWORKS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +39,30 @@ class Case:
     design: Design
     rest: Array
 
+    @property
+    def change(self) -> str:
+        """What a new artifact for this plant has."""
+        return ("a narrower U", "another model", "a rate")[self.seed // 2 % 3]
+
 
 def random_case(seed: int) -> Case:
     """The problem for a seed. Its disturbance and noise are made smaller until it has sets."""
     rng = np.random.default_rng([seed, 0])
     features = {FEATURES[seed % len(FEATURES)]}
-    for feature in FEATURES[1:-1]:
+    network = not features.isdisjoint(_NETWORKS)
+    if network and ("large" not in features or rng.random() < 0.75):
+        features.add("outputs")
+    for feature in _EXTRAS:
         clash = any(feature in _CLASHES.get(other, ()) for other in features)
         if rng.random() < _CHANCE and not clash and not features & _CLASHES.get(feature, set()):
             features.add(feature)
     method = ("auto", "implicit", "auto", "implicit", "auto", "auto", "none")[seed % 7]
+    if method == "auto" and network and (features & {"large", "setback"} or len(features) > 3):
+        method = "implicit"  # explicit sets would take minutes
     if method == "auto" and "setback" in features:
         method = "explicit"  # "auto" would take implicit sets, which other seeds have
     if method == "none":
-        features -= {"hard", "mixed"}
+        features = features - {"hard", "mixed"} | {method}
     logging.disable(logging.WARNING)
     try:
         for attempt in range(20):
@@ -83,6 +83,24 @@ def random_case(seed: int) -> Case:
     raise RuntimeError(f"seed {seed} gave no problem with sets")
 
 
+def successor(case: Case) -> Case | None:
+    """The case with its `change`, or None if that has no sets."""
+    tables = deepcopy(case.tables)
+    model, U = tables["model"], tables["inputs"]
+    if case.change == "a narrower U":
+        U |= {"lower": 0.7 * U["lower"], "upper": 0.7 * U["upper"]}
+    elif case.change == "another model":
+        model |= {key: 1.1 * np.array(model[key]) for key in ("B", "B_corners") if key in model}
+    else:
+        U["rate"] = 0.7 * U["rate" if "rate" in U else "upper"]
+    if "none" not in case.features:
+        tables["sets"]["method"] = "implicit"  # quick to build, whatever the change
+    try:
+        return replace(case, tables=tables, design=build(tables))
+    except (NoSetError, TooCostlyError):
+        return None
+
+
 def _calibrated(design: Design, rng: np.random.Generator) -> tuple[Design, str]:
     """The design with any estimator that suits it, learnt from a log that understates the disturbance."""
     plant = design.plant
@@ -96,7 +114,8 @@ def _calibrated(design: Design, rng: np.random.Generator) -> tuple[Design, str]:
     return replace(design, calibration=with_estimator(calibrate(plant, residuals / 2, known), name)), name
 
 
-def _problem(rng: np.random.Generator, features: set[str], size: float) -> tuple[Tables, Array]:
+def _dense(rng: np.random.Generator, features: set[str]) -> tuple[Array, Array, int]:
+    """A, B and the number of outputs, of a plant with up to four states and no structure."""
     crowded = len(features & {"lags", "noise", "rate", "mixed", "setback", "corners", "smooth"})
     n = int(rng.integers(1, 4 - min(crowded, 1))) + ("outputs" in features and not crowded > 1)
     n = max(n, 2) if "outputs" in features else 1 if crowded > 2 else n
@@ -105,11 +124,31 @@ def _problem(rng: np.random.Generator, features: set[str], size: float) -> tuple
     unstable = not features & {"lags", "open", "rate", "outputs"}
     A *= rng.uniform(0.5, 1.1 if unstable else 0.9) / np.abs(np.linalg.eigvals(A)).max()
     B = rng.normal(size=(n, inputs))
-    B += 0.3 * np.sign(B)
+    return A, B + 0.3 * np.sign(B), m
+
+
+def _network(rng: np.random.Generator, features: set[str]) -> tuple[Array, Array, int]:
+    """The same for light rooms, each with a sensor and a heater, among heavy walls that may be heated too."""
+    n = int(rng.integers(5, 11) if "large" in features else rng.integers(2, 4))
+    rooms = int(rng.integers(1, 2 + n // 4))
+    spare = int(rng.integers("spare" in features, 1 if "slow" in features else 3))
+    links = rng.uniform(0.2, 1, (n, n)) * (rng.random((n, n)) < 0.4) + np.eye(n, k=1)
+    links = np.triu(links, 1) + np.triu(links, 1).T
+    leaving = np.r_[rng.uniform(0.2, 0.5, rooms), 10 ** rng.uniform(-1.6, -0.8, n - rooms)]
+    A = np.diag(1 - leaving) + links * (leaving * rng.uniform(0.5, 0.9, n) / links.sum(axis=1))[:, None]
+    heated = np.r_[:rooms, rng.integers(rooms, n, spare)]
+    B = np.eye(n)[:, heated] * leaving[:, None] * rng.uniform(2, 5, rooms + spare)
+    return A, B, rooms if "outputs" in features else n
+
+
+def _problem(rng: np.random.Generator, features: set[str], size: float) -> tuple[Tables, Array]:
+    network = not features.isdisjoint(_NETWORKS)
+    A, B, m = (_network if network else _dense)(rng, features)
+    n, inputs = B.shape
     model: dict[str, Any] = {"A": A, "B": B}
     rest, C, held = rng.choice([0, 20]) * rng.normal(size=n), np.eye(n), A
     if "outputs" in features:
-        model["C"] = C = np.eye(m, n) + rng.normal(size=(m, n)) / 2
+        model["C"] = C = np.eye(m, n) + (0 if network else rng.normal(size=(m, n)) / 2)
     if "lags" in features:
         model |= {"A_lags": [np.diag(rng.uniform(-0.1, 0.05, n))], "B_lags": [B * rng.uniform(0, 0.8)]}
         model["G_lags"] = [-rng.choice([0, 0.5, 0.8]) * np.eye(n)]
@@ -121,7 +160,9 @@ def _problem(rng: np.random.Generator, features: set[str], size: float) -> tuple
     model["c"] = rest - held @ rest
 
     y, w = C @ rest, size * rng.uniform(0.03, 0.2, (2, n))
-    if features & {"outputs", "lags"}:
+    if network:
+        w *= 10 ** rng.uniform(-0.8, 0.2) * (1 - np.diag(A))
+    elif features & {"outputs", "lags"}:
         w[0] = w[1]
     states: dict[str, Any] = {"lower": y - rng.uniform(1, 3, m), "upper": y + rng.uniform(1, 3, m)}
     U: dict[str, Any] = {"lower": -rng.uniform(0.7, 2, inputs), "upper": rng.uniform(0.7, 2, inputs)}
@@ -132,7 +173,7 @@ def _problem(rng: np.random.Generator, features: set[str], size: float) -> tuple
         "disturbance": {"lower": -w[0], "upper": w[1]},
     }
     if rng.random() < 0.5:
-        model["E"] = rng.normal(size=(n, 1)) / 6 * size
+        model["E"] = rng.normal(size=(n, 1)) / 6 * size * (4 * (1 - np.diag(A))[:, None] if network else 1)
         tables["known"] = {"lower": [-0.5], "upper": [1.0]}
     if "noise" in features:
         states["noise"] = size * rng.uniform(0.01, 0.08, m)
@@ -143,14 +184,20 @@ def _problem(rng: np.random.Generator, features: set[str], size: float) -> tuple
         tables["mixed"] = {"Hx": Hx, "Hu": np.ones((1, inputs)), "h": Hx @ y + rng.uniform(0.8, 1.5)}
     if "setback" in features:
         states["setback_lower"] = states["lower"] - rng.uniform(0.5, 1.5, m)
+        model["sample_time"] = 900
     if "hard" in features:
         states |= {"hard_lower": states["lower"] - 1.6, "hard_upper": states["upper"] + rng.uniform(0, 1)}
+    if network and "none" not in features and rng.random() < 0.6:  # the allowance is saved up for gaps
+        states |= {"hard_lower": states.get("setback_lower", states["lower"]), "hard_upper": states["upper"]}
     if "rows" in features:
         states |= {"H": [np.full(m, 0.7)], "h": [0.7 * y.sum() + 1.1]}
         U |= {"H": [rng.uniform(0.3, 0.7, inputs)], "h": [0.4]}
     if "open" in features:
         del tables["states"]
-    return tables | _choices(rng, y, inputs, features), rest
+    tables |= _choices(rng, y, inputs, features)
+    if network and rng.random() < 0.6:  # enough to pay for a long gap
+        tables["controller"]["alpha"] = 0.4
+    return tables, rest
 
 
 def _choices(rng: np.random.Generator, y: Array, inputs: int, features: set[str]) -> Tables:
