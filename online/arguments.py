@@ -1,6 +1,7 @@
 """The checks on what the caller passes to a step."""
 
 import reprlib
+from dataclasses import dataclass
 from math import hypot
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from online.guarantee.schedule import foresight, refuse_narrower, relaxation
 
 _HUGE = 1e20  # larger readings are cut to this, so that no product overflows
 _FLOAT = np.dtype(float)
+_NO_BOUNDS: tuple[Array | None, Array | None] = None, None
 _LAST_SAMPLE = 2**63 - 1
 
 
@@ -27,10 +29,12 @@ class Outlook(NamedTuple):
     upper: Array
 
 
-class Request(NamedTuple):
+@dataclass(slots=True)
+class Request:
     """The arguments of a step, checked."""
 
     y: Array | None  # None for a missed sample
+    known: Array  # now
     outlook: Outlook
     lower: Array | None  # the bounds in force now, or None for those of X
     upper: Array | None
@@ -119,8 +123,9 @@ class RequestReader:
         plant, usual = self._plant, self.usual
         if known is None and plant.known.names:
             raise InputError(f"known is missing. Give the present {', '.join(plant.known.names)}.")
-        outlook, bounds = usual, (self._bounds(0, lower), self._bounds(1, upper))
+        outlook, bounds = usual, _NO_BOUNDS
         if not (known is reference is price is lower is upper is None):
+            bounds = self._bounds(0, lower), self._bounds(1, upper)
             outlook = Outlook(
                 _held(_forecast("known", known, plant.known.names, len(usual.known)), usual.known),
                 _held(
@@ -132,6 +137,7 @@ class RequestReader:
             )
         return Request(
             y,
+            outlook.known[0],
             outlook,
             None if lower is None else outlook.lower[0],
             None if upper is None else outlook.upper[0],

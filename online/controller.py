@@ -17,7 +17,7 @@ from online.guarantee.budget import Budget
 from online.guarantee.chain import Chain
 from online.guarantee.estimate import Prediction, StateEstimator
 from online.guarantee.monitor import Monitor
-from online.guarantee.record import State, Status
+from online.guarantee.record import State
 from online.guarantee.safeguard import Proposal, admit
 from online.guarantee.schedule import renewed
 from online.guarantee.tube import Tightener
@@ -74,7 +74,8 @@ class Controller:
         self._runner.warm(self._reader.usual, budget.start)
         self.foresight = self._reader.foresight  # how many rows of `lower` and `upper` a step can use
         self._codec = StateCodec(design, budget, self._estimator, self._tightener.tube)
-        self._state = State(-1, 0, budget.start, design.sets is not None)
+        self._certified = design.sets is not None
+        self._state = State(-1, 0, budget.start, self._certified)
         self._chosen: Proposal | None = None
         self._file = None
         if state_file is not None:
@@ -132,11 +133,11 @@ class Controller:
                 "prime comes before the first step. This controller has kept its own history since."
             )
         history = self._estimator.primed(*read_history(self._plant, x, u, known))
-        self._commit(self._state._replace(history=history))
+        self._commit(replace(self._state, history=history))
 
     def start_from(self, x: Array) -> None:
         """For the project's simulator, which knows the hidden states: take the whole first state as x."""
-        self._commit(self._state._replace(history=Prediction(np.array(x, dtype=float))))
+        self._commit(replace(self._state, history=Prediction(np.array(x, dtype=float))))
 
     def plan(self) -> Plan:
         """What the last step means to do. Where its input was not the default policy's, that is one step."""
@@ -185,58 +186,50 @@ class Controller:
             state, chosen = self._decide(last, request, skipped)
             self._commit(state)
             self._chosen = chosen
-            log_change(last, state)
+            if state.episode != last.episode or not state.protected:
+                log_change(last, state)
         return answer(self._state, self._budget, self._plant.measured)
 
-    def _decide(self, before: State, request: Request, skipped: int) -> tuple[State, Proposal]:
+    def _decide(self, last: State, request: Request, skipped: int) -> tuple[State, Proposal]:
         """One pass of Algorithm 1. With −1 `skipped`, the sample is counted already and is decided again."""
-        budget, chain, again = self._budget, self._chain, skipped < 0
-        y, d, applied = request.y, request.outlook.known[0], request.applied
+        budget, chain, monitor, again = self._budget, self._chain, self._monitor, skipped < 0
+        state, d = last.copy(), request.known
 
         # Estimate the state, count a violation, and update the account.
         if again:
-            state, estimate, causes = self._monitor.review(before, y, d, applied)
+            estimate, causes = monitor.review(state, request.y, d, request.applied)
         else:
-            state, estimate, causes = self._monitor.observe(before, y, d, applied, skipped)
-            state = self._monitor.count(state, estimate, request.lower, request.upper, request.sample)
+            estimate, causes = monitor.observe(state, request.y, d, request.applied, skipped)
+            monitor.count(state, estimate, request.lower, request.upper)
+            state.sample = request.sample if last.sample is None else last.sample + skipped + 1
         level = budget.level(state.credit)
 
         # Find the admissible inputs: those that the account can pay for, whatever the estimate's error.
-        relaxation, taken_back = renewed(state.relaxation, request.promises)
-        ahead, given = self._estimator.error_ahead(estimate), before.prediction.u if again else None
+        state.relaxation, taken_back = renewed(state.relaxation, request.promises)
+        ahead, given = self._estimator.error_ahead(estimate), last.prediction.u if again else None
         part = state.part if state.protected and not causes else None
-        options = (
-            admissible
-            for tightening in self._tightener.tightenings(estimate, ahead, part, d)
-            for admissible in chain.options(
-                chain.position(estimate.x, d, tightening, relaxation, given), level
-            )
-        )
+        tightenings = self._tightener.tightenings(estimate, ahead, part, d)
+        positions = [chain.position(estimate.x, d, each, state.relaxation, given) for each in tightenings]
 
         # Let the policy choose among them, and check its answer.
-        bias = self._runner.bias(state, estimate)
-        proposer = self._runner.proposer(state, estimate, ahead, bias, request.outlook, level)
-        chosen, admissible, admitted = admit(options, proposer)
-        status: Status = self._runner.status(chosen, level) if admitted else "recovering"
+        proposer = self._runner.proposer(state, estimate, ahead, request.outlook, level)
+        chosen, admissible, admitted = admit(chain, positions, level, proposer)
+        state.status = self._runner.status(chosen, level) if admitted else "recovering"
+        predicted, tightening = admissible.predict(chosen.u), admissible.position.tightening
+        state.prediction = Prediction(predicted, chosen.u, estimate.x, ahead, estimate.missed, estimate.lost)
 
         # Say where the guarantee stands.
-        overdrawn, guarded = (
-            budget.overdrawn(state.credit),
-            admitted and admissible.position.tightening.protects,
-        )
-        protected = guarded and not overdrawn and self.design.sets is not None
         if taken_back is not None:
             causes.append(breaches.taken_back(taken_back))
         if not admitted:
             causes.append(breaches.IN_DOUBT if estimate.missed else breaches.OUTSIDE_SETS)
-        elif not guarded and self.design.sets and (causes or before.episode is not None):
+        elif self._certified and not tightening.protects and (causes or last.episode is not None):
             causes.append(breaches.UNSETTLED)  # by itself, a wait for the estimate is no breach
-        if overdrawn:
+        if overdrawn := budget.overdrawn(state.credit):
             causes.append(breaches.OVERDRAWN)
-        x, u = admissible.predict(chosen.u), chosen.u
-        prediction = Prediction(x, u, estimate.x, ahead, estimate.missed, estimate.lost)
-        part = admissible.position.tightening.part if protected else None
-        return state.answered(prediction, part, relaxation, bias, status, causes, protected, again), chosen
+        state.note(causes, self._certified and admitted and tightening.protects and not overdrawn, again)
+        state.part = tightening.part if state.protected else None
+        return state, chosen
 
     def _stands(self, state: State) -> bool:
         """Whether a repeated sample can get the last answer. That too must pass the check of its limits."""

@@ -42,7 +42,8 @@ class Step(_Fields):
 
 def answer(state: State, budget: Budget, measured: int) -> Step:
     """The answer of the step that led to a state."""
-    t, violations, credit, (expected, u, *_) = state.t, state.violations, state.credit, state.prediction
+    t, violations, credit = state.t, state.violations, state.credit
+    expected, u = state.prediction.x, state.prediction.u
     assert u is not None
     assert expected is not None
     rate, alpha_t, r = violations / t if t else 0.0, credit / budget.unit, budget.level(credit) or 1

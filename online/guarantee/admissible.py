@@ -5,13 +5,13 @@ The sets are certified with a margin in each row. Solvers aim half of it inside,
 quarter. So an answer within a solver's tolerance passes, and no rounding after it can cross a bound.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from online.design import Target
 from online.design.plant import Array, Plant
-from online.guarantee.limits import Bounds, InputLimits, within
+from online.guarantee.limits import Bounds, InputLimits, at_most, within
 from online.guarantee.tube import Tightening
 from online.solvers.scaling import ScaledConstraints
 
@@ -37,7 +37,8 @@ class TargetConstraints:
         self.scaled = ScaledConstraints(np.hstack([moved, self.J]), limit - margin / 2, self.H, margin)
 
 
-class Position(NamedTuple):
+@dataclass(slots=True)
+class Position:
     """Where a step stands, whichever target it aims at."""
 
     x: Array
@@ -48,7 +49,8 @@ class Position(NamedTuple):
     relaxation: Array | None  # how far the bounds of the next steps are promised to be wider than X
 
 
-class Admissible(NamedTuple):
+@dataclass(slots=True)
+class Admissible:
     """U(x, α_t) at one step. `shift`, if there is one, is added to the bounds of the target's rows."""
 
     limits: InputLimits
@@ -71,7 +73,7 @@ class Admissible(NamedTuple):
             reached += rows.on_u.dot(u)
         if self.shift is not None:
             reached -= self.shift
-        return bool((reached <= rows.accepted).all())
+        return at_most(reached, rows.accepted)
 
     def predict(self, u: Array) -> Array:
         """The next state without the disturbance."""

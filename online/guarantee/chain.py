@@ -1,7 +1,5 @@
 """Which set the next state must land in: T_k for an account that can pay for k violations in a row."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from online.design import Design, Target
@@ -19,7 +17,7 @@ class Chain:
         self.plant = plant = design.plant.as_read
         anywhere = Target(np.zeros((0, len(plant.A))), np.zeros((0, 0)), *np.zeros((3, 0)))
         self.targets = design.sets.targets if design.sets else (anywhere,)
-        self.top = len(self.targets) - 1
+        self._affine, self.top = plant.c.any(), len(self.targets) - 1
         self.auxiliaries = max(target.J.shape[1] for target in self.targets)
         self.limits = InputLimits(plant, self.auxiliaries)
         self.setback = setback_of(design)
@@ -38,19 +36,20 @@ class Chain:
         given: Array | None = None,
     ) -> Position:
         """`given` is an earlier answer to the same sample."""
-        drift = self.plant.A.dot(x) + self.plant.c
+        drift = self.plant.A.dot(x)
+        if self._affine:
+            drift += self.plant.c
         if len(d):
             drift += self.plant.E.dot(d)
         return Position(x, d, drift, self.limits.bounds(x, given), tightening, relaxation)
 
-    def options(self, position: Position, level: int) -> Iterator[Admissible]:
+    def options(self, position: Position, level: int) -> list[Admissible]:
         """The admissible sets at a level, best first. Any one of them keeps the guarantee."""
-        level = min(level, self.top)
+        level = level if level < self.top else self.top
         if self.setback is None or position.relaxation is None:
-            yield self._admissible(position, level, self.targets[level], None)
-        else:
-            for target, wider in self.setback.choices(level, position.relaxation):
-                yield self._admissible(position, level, target, wider)
+            return [self._admissible(position, level, self.targets[level], None)]
+        choices = self.setback.choices(level, position.relaxation)
+        return [self._admissible(position, level, target, wider) for target, wider in choices]
 
     def _admissible(self, position: Position, level: int, target: Target, wider: Array | None) -> Admissible:
         """The rows hold for every corner of the model, and for every error of the estimate."""

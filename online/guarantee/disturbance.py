@@ -4,6 +4,7 @@ import numpy as np
 
 from online.design.plant import Array, Plant
 from online.design.scales import middle, radius, state_scale
+from online.guarantee.limits import at_most
 from online.solvers.nearest import nearest_point
 
 _ROUNDING = 1e-8  # of a state's scale: above the rounding of a prediction, below the margin in the sets
@@ -36,13 +37,17 @@ class DisturbanceTest:
         self.bounds = exact + _ROUNDING * np.concatenate([past, np.ones(2 * len(left_over))])
         self.outer = np.maximum(self.bounds, exact + _ROUNDING * np.abs(self.rows) @ self._scale)
 
+    def fits(self, innovation: Array) -> bool:
+        """Whether the least-squares w explains it."""
+        return at_most(self.rows.dot(innovation), self.bounds)
+
     def explain(self, innovation: Array, spread: Array | None, corners: Array | None) -> Array | None:
         """That w, or None.
 
         The innovation may also hold `spread` · s for an s in [−1, 1], and any mix of the rows of `corners`.
         """
         for rest in [innovation] if corners is None else innovation - [corners.mean(axis=0), *corners]:
-            if (self.rows.dot(rest) <= self.bounds).all():
+            if self.fits(rest):
                 return self.by_innovation.dot(rest) + self.at_zero
         if self.unique and corners is None:
             reach = 0 if spread is None else np.abs(self.rows @ spread).sum(axis=1) * (1 + _ROUNDING)

@@ -5,7 +5,7 @@ set, for as long as every w lies in W. That set starts vast in the hidden states
 a reading that it cannot explain. A missed sample adds G W to it, and each reading cuts it down.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _MOST_TRACES = 2**15
 _FAR = 1e20  # an unstable plant's estimate is held here, so that nothing overflows
 
 
-class Estimate(NamedTuple):
+@dataclass(slots=True)
+class Estimate:
     """The state at a sample."""
 
     x: Array
@@ -31,11 +32,12 @@ class Estimate(NamedTuple):
     missed: int = 0  # samples in a row, up to this one
     lost: bool = False  # nothing bounds the error
     innovation: Array | None = None  # the reading less its prediction, if there were both
-    w: Array | None = None  # a disturbance in W that explains it, if the test was made and passed
+    w: Array | None = None  # a disturbance in W that explains it, where there is an error too
     unexplained: bool = False
 
 
-class Prediction(NamedTuple):
+@dataclass(slots=True)
+class Prediction:
     """What one sample leaves to the next."""
 
     x: Array | None = None  # the next state without the disturbance; None with no past
@@ -80,6 +82,8 @@ class StateEstimator:
         x, innovation = y, y - prediction.x[:m]
         if m < len(prediction.x):
             x = np.concatenate((y, prediction.x[m:] + plant.gain[m:].dot(innovation)))
+        if error is None and plant.A_corners is None and not prediction.lost and self.test.fits(innovation):
+            return Estimate(x, None, 0, False, innovation)
         corners, w = self._model_errors(prediction, m), None
         if error is not None:
             w = self.test.explain(innovation - error.centre[:m], error.generators[:m], corners)
@@ -138,7 +142,7 @@ class StateEstimator:
         if prediction.x is None or prediction.lost or (unknown := self.unknown()) is None:
             return prediction
         error = (prediction.error or self._exact()).widened(self._plant.A @ unknown.generators)
-        return prediction._replace(error=error.reduced(self.most_generators, self.metric))
+        return replace(prediction, error=error.reduced(self.most_generators, self.metric))
 
     def held(self, estimate: Estimate, u: Array, d: Array) -> Prediction:
         """The prediction over a sample at which no step was made, so that d was anywhere in D."""
@@ -154,8 +158,8 @@ class StateEstimator:
     def applied(self, prediction: Prediction, u: Array) -> Prediction:
         """The prediction, given the input that really acted."""
         if prediction.x is None or prediction.u is None:
-            return prediction._replace(u=u)
-        return prediction._replace(x=prediction.x + self._plant.B @ (u - prediction.u), u=u)
+            return replace(prediction, u=u)
+        return replace(prediction, x=prediction.x + self._plant.B @ (u - prediction.u), u=u)
 
     def with_input(self, x: Array, u: Array | None) -> Array:
         """x, changed to hold u as the last input where it has a place for that."""

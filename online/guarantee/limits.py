@@ -1,7 +1,6 @@
 """The limits of the input, U and its rate. They hold whatever else fails."""
 
 from collections.abc import Sequence
-from math import isfinite
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from online.solvers.nearest import nearest_point
 from online.solvers.scaling import MARGIN, ScaledConstraints
 
 U_MARGIN = 1e-8  # of their scale: general rows of U, which clipping cannot mend, are aimed this far inside
+_LARGEST = 1e100  # stands for an open side, so that an infinite input is outside
 _RATE_MARGIN = 1e-9  # of a rate, and
 _ULPS = 4 * np.finfo(float).eps  # of an input: so that a change still keeps its rate as it is rounded
 
@@ -23,7 +23,8 @@ class InputLimits:
 
     def __init__(self, plant: Plant, auxiliaries: int) -> None:
         self._plant, U, unit = plant, plant.inputs, input_scale(plant)
-        self._bounds = U.lower.tolist(), U.upper.tolist()
+        self._finite = np.clip([U.lower, U.upper], -_LARGEST, _LARGEST)
+        self._bounds, self._general = (self._finite[0].tolist(), self._finite[1].tolist()), len(U.h) > 0
         self._accepted = U.h - U_MARGIN / 2 * np.abs(U.H) @ unit
         F, f = U.rows
         scale, general = np.abs(F) @ unit, np.arange(len(f)) >= len(f) - len(U.h)
@@ -51,13 +52,11 @@ class InputLimits:
 
     def meets_rows(self, u: Array) -> bool:
         """Whether u meets the general rows of U, with more than rounding to spare."""
-        general = self._plant.inputs.H
-        return not len(general) or bool((general.dot(u) <= self._accepted).all())
+        return at_most(self._plant.inputs.H.dot(u), self._accepted)
 
     def allow(self, u: Array, bounds: Bounds) -> bool:
         """Whether u is finite and keeps every limit, with no tolerance."""
-        values = u.tolist()
-        return within(bounds[0], values, bounds[1]) and isfinite(sum(values)) and self.meets_rows(u)
+        return within(bounds[0], u.tolist(), bounds[1]) and (not self._general or self.meets_rows(u))
 
     def enforced(self, u: Array, x: Array, bounds: Bounds) -> Array:
         """u if it keeps every limit. Else the last input, or as near as the bounds allow; else one in U."""
@@ -70,16 +69,21 @@ class InputLimits:
         return x[self._plant.previous :][: len(self.anchor)]
 
     def _within_rate(self, last: Array) -> tuple[Array, Array]:
-        U, rate = self._plant.inputs, self._plant.rate
+        (lower, upper), rate = self._finite, self._plant.rate
         assert rate is not None
-        last = np.minimum(np.maximum(last, U.lower), U.upper)
+        last = np.minimum(np.maximum(last, lower), upper)
         most = np.maximum(rate * (1 - _RATE_MARGIN) - _ULPS * np.abs(last), 0)
-        return np.maximum(U.lower, last - most), np.minimum(U.upper, last + most)
+        return np.maximum(lower, last - most), np.minimum(upper, last + most)
 
 
 def within(lower: Sequence[float], values: Sequence[float], upper: Sequence[float]) -> bool:
     """Whether each value lies between its bounds, with no tolerance. NaN does not."""
-    for low, value, high in zip(lower, values, upper, strict=False):  # noqa: SIM110
-        if not low <= value <= high:
+    for i, value in enumerate(values):  # noqa: SIM110 (a generator takes twice as long)
+        if not lower[i] <= value <= upper[i]:
             return False
     return True
+
+
+def at_most(values: Array, bounds: Array) -> bool:
+    """Whether no value is above its bound, with no tolerance. NaN is."""
+    return np.count_nonzero(values <= bounds) == len(bounds)

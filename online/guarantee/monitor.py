@@ -1,5 +1,7 @@
 """Judges each sample: was it a violation, and did a condition of the guarantee fail?"""
 
+from dataclasses import replace
+
 import numpy as np
 
 from online import breaches
@@ -25,61 +27,60 @@ class Monitor:
         )
 
     def observe(
-        self, last: State, y: Array | None, d: Array, applied: Array | None, skipped: int
-    ) -> tuple[State, Estimate, list[str]]:
-        """The record up to this sample, the estimate at it, and the conditions that have failed on the way.
+        self, state: State, y: Array | None, d: Array, applied: Array | None, skipped: int
+    ) -> tuple[Estimate, list[str]]:
+        """The estimate at this sample, and the conditions that have failed on the way.
 
-        The record stays `protected` only if all went as its step had reckoned.
+        The state is brought up to the sample. It stays `protected` only if all went as its step had reckoned.
         """
-        estimator, causes = self._estimator, list[str]()
-        if applied is not None and (last.prediction.u is None or (applied != last.prediction.u).any()):
-            last = last._replace(prediction=estimator.applied(last.prediction, applied), protected=False)
-        if skipped:
-            last, causes = self._skipped(last, skipped, d)
-        if last.history is not None:
-            history = last.history if applied is None else estimator.applied(last.history, applied)
-            last = last._replace(prediction=history, protected=False)
+        estimator = self._estimator
+        if applied is not None and (state.prediction.u is None or (applied != state.prediction.u).any()):
+            state.prediction, state.protected = estimator.applied(state.prediction, applied), False
+        causes = self._skip(state, skipped, d) if skipped else []
+        if state.history is not None:
+            state.prediction = state.history if applied is None else estimator.applied(state.history, applied)
+            state.history, state.protected = None, False
         if y is not None:
-            estimate = estimator.measure(last.prediction, y, d, promised=last.protected)
-        elif last.prediction.x is not None:
-            estimate = estimator.coast(last.prediction)
+            estimate = estimator.measure(state.prediction, y, d, state.protected)
+        elif state.prediction.x is not None:
+            estimate = estimator.coast(state.prediction)
         else:
             raise InputError("There is no measurement yet to coast from. Call step first, or prime.")
-        if last.t < 0:  # what came before the first step is not judged
-            estimate = estimate._replace(unexplained=False)
-        return last, estimate, causes + self._breaches(estimate, last, d)
+        if state.t < 0:  # what came before the first step is not judged
+            estimate.unexplained = False
+        return estimate, causes + self._breaches(estimate, state, d)
 
-    def count(
-        self, last: State, estimate: Estimate, lower: Array | None, upper: Array | None, sample: int | None
-    ) -> State:
-        """The record with one more step, judged by the bounds in force. The first state is not counted."""
-        violated = last.t >= 0 and self._violates(estimate, last, lower, upper)
-        return last._replace(
-            t=last.t + 1,
-            violations=last.violations + violated,
-            credit=self._budget.after(last.credit, violated) if last.t >= 0 else last.credit,
-            sample=last.sample + 1 if sample is None and last.sample is not None else sample,
-            violated=violated,
-            before=last.prediction.u,
-        )
+    def count(self, state: State, estimate: Estimate, lower: Array | None, upper: Array | None) -> None:
+        """Count one more step, judged by the bounds in force. The first state is never a violation."""
+        if state.t >= 0:
+            state.violated = self._violates(estimate, state, lower, upper)
+            state.violations += state.violated
+            state.credit = self._budget.after(state.credit, state.violated)
+        state.t += 1
+        state.missed += estimate.missed > 0
+        state.before = state.prediction.u
 
     def review(
-        self, last: State, y: Array | None, d: Array, applied: Array | None
-    ) -> tuple[State, Estimate, list[str]]:
-        """As `observe`, for the sample that the record has counted last, when its answer cannot stand."""
-        before, earlier = last.before if applied is None else applied, last.prediction
-        if last.history is None and earlier.origin is not None:
-            x = self._estimator.with_input(earlier.origin.copy(), before)
+        self, state: State, y: Array | None, d: Array, applied: Array | None
+    ) -> tuple[Estimate, list[str]]:
+        """As `observe`, for the sample that the state has counted last, when its answer cannot stand."""
+        state.before, state.protected, earlier = (
+            state.before if applied is None else applied,
+            False,
+            state.prediction,
+        )
+        if state.history is not None or earlier.origin is None:
+            start = replace(state, t=-1, prediction=Prediction(u=state.before))
+            estimate, state.history = replace(self.observe(start, y, d, applied, 0)[0], innovation=None), None
+        else:
+            x = self._estimator.with_input(earlier.origin.copy(), state.before)
             if y is None and earlier.missed:
                 estimate = Estimate(x, None, earlier.missed, lost=True)
             else:
                 estimate = Estimate(x if y is None else np.r_[y, x[len(y) :]], self._estimator.unknown())
-        else:
-            start = last._replace(t=-1, prediction=Prediction(u=before), protected=False)
-            estimate = self.observe(start, y, d, applied, 0)[1]
-        relaxation = None if last.relaxation is None else np.pad(last.relaxation, ((1, 0), (0, 0), (0, 0)))
-        last = last._replace(relaxation=relaxation, before=before, protected=False)
-        return last, estimate._replace(innovation=None), self._breaches(estimate, last, d)
+        if state.relaxation is not None:
+            state.relaxation = np.pad(state.relaxation, ((1, 0), (0, 0), (0, 0)))
+        return estimate, self._breaches(estimate, state, d)
 
     def _violates(self, estimate: Estimate, last: State, lower: Array | None, upper: Array | None) -> bool:
         """v_t against the bounds in force, or else X's. A missed sample is one unless it provably was not."""
@@ -118,31 +119,29 @@ class Monitor:
             causes.append(breaches.HARD_IN_DOUBT)
         return causes
 
-    def _skipped(self, last: State, count: int, d: Array) -> tuple[State, list[str]]:
-        """The record after samples with no step, for which the last input was held; and their breaches."""
-        estimator, budget, causes, end = self._estimator, self._budget, list[str](), last.t + count
-        while last.t < end:
-            prediction, steps = last.prediction, 1
-            if prediction.x is None or prediction.u is None or end - last.t <= count - LONGEST_SILENCE:
-                violated, steps = self._bounded, end - last.t
-                prediction = prediction._replace(error=None, missed=prediction.missed + steps, lost=True)
+    def _skip(self, state: State, count: int, d: Array) -> list[str]:
+        """Count samples with no step, for which the last input was held. Returns their breaches."""
+        estimator, budget, causes, first = self._estimator, self._budget, list[str](), state.t
+        while (done := state.t - first) < count:
+            prediction, steps = state.prediction, 1
+            if prediction.x is None or prediction.u is None or done == LONGEST_SILENCE:
+                violated, steps = self._bounded, count - done
+                state.prediction = replace(
+                    prediction, error=None, missed=prediction.missed + steps, lost=True
+                )
                 causes.append(breaches.LONG_GAP)
             else:
                 estimate = estimator.coast(prediction)
-                violated = self._violates(estimate, last, *self._promised(last.relaxation))
-                causes += self._breaches(estimate, last, None)
-                prediction = estimator.held(estimate, prediction.u, d)
-            last = last._replace(
-                t=last.t + steps,
-                violations=last.violations + violated * steps,
-                credit=budget.after(last.credit, violated, steps),
-                prediction=prediction,
-                relaxation=None if last.relaxation is None else last.relaxation[steps:],
-                protected=False,
-                missed=last.missed + steps,
-            )
-            causes += [breaches.OVERDRAWN] * budget.overdrawn(last.credit)
-        return last, causes
+                violated = self._violates(estimate, state, *self._promised(state.relaxation))
+                causes += self._breaches(estimate, state, None)
+                state.prediction = estimator.held(estimate, prediction.u, d)
+            state.t += steps
+            state.missed += steps
+            state.violations += violated * steps
+            state.credit, state.protected = budget.after(state.credit, violated, steps), False
+            state.relaxation = None if state.relaxation is None else state.relaxation[steps:]
+            causes += [breaches.OVERDRAWN] * budget.overdrawn(state.credit)
+        return causes
 
     def _promised(self, relaxation: Array | None) -> tuple[Array | None, Array | None]:
         if relaxation is None or not len(relaxation):

@@ -1,6 +1,8 @@
 """All that a controller remembers."""
 
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
+from typing import Literal
 
 from online.design.plant import Array
 from online.guarantee.estimate import Prediction
@@ -9,14 +11,15 @@ from online.guarantee.tube import Part
 Status = Literal["ok", "fallback", "recovering", "backup"]
 
 
-class State(NamedTuple):
-    """The controller after step t. Before the first step, t is −1."""
+@dataclass(slots=True)
+class State:
+    """The controller after step t. Before the first step, t is −1. A step works on a `copy`."""
 
     t: int
     violations: int
     credit: int  # see Budget
     guaranteed: bool
-    prediction: Prediction = Prediction()
+    prediction: Prediction = field(default_factory=Prediction)
     part: Part | None = None  # see `tube`
     relaxation: Array | None = None  # the bounds promised from the next step on; see `schedule`
     history: Prediction | None = None  # from `prime`, for the next step to use in place of `prediction`
@@ -35,31 +38,19 @@ class State(NamedTuple):
     protected_steps: int = 0
     missed: int = 0  # samples
 
-    def answered(
-        self,
-        prediction: Prediction,
-        part: Part | None,
-        relaxation: Array | None,
-        bias: Array | None,
-        status: Status,
-        causes: list[str],
-        protected: bool,
-        again: bool,
-    ) -> "State":
-        """The record once a counted sample has its answer. `causes` are its breaches."""
-        return self._replace(
-            guaranteed=self.guaranteed and not causes,
-            prediction=prediction,
-            part=part,
-            relaxation=relaxation,
-            history=None,
-            bias=bias,
-            status=status,
-            breach=". Also, ".join(dict.fromkeys(causes)) if causes else None,
-            protected=protected,
-            stale=False,
-            episode=None if not causes else self.t if self.episode is None else self.episode,
-            breaches=self.breaches + (bool(causes) and not (again and self.breach)),
-            protected_steps=self.protected_steps + (protected and not again),
-            missed=self.missed + (prediction.missed > 0 and not again),
-        )
+    def copy(self) -> "State":
+        return State(*_every_field(self))
+
+    def note(self, causes: list[str], protected: bool, again: bool) -> None:
+        """Say where the guarantee stands after this step. One that is decided `again` is in the totals."""
+        self.breaches += bool(causes) and not (again and self.breach)
+        self.protected_steps += protected and not again
+        self.protected, self.stale, self.breach = protected, False, None
+        if causes:
+            self.guaranteed, self.breach = False, ". Also, ".join(dict.fromkeys(causes))
+            self.episode = self.t if self.episode is None else self.episode
+        else:
+            self.episode = None
+
+
+_every_field = attrgetter(*(each.name for each in fields(State)))

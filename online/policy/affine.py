@@ -16,6 +16,7 @@ import numpy as np
 from online.design import Design
 from online.design.plant import Array
 from online.errors import UnsolvedError
+from online.guarantee.limits import at_most
 from online.guarantee.safeguard import Proposal
 from online.policy.estimator import learned_estimator
 from online.policy.gains import GainProgram, has_free_gains
@@ -90,7 +91,7 @@ class AffinePolicy:
     def _certified(self, y: Array, half: Array) -> bool:
         """Whether some trial gain's further tightening fits in what each row has to spare."""
         spare = np.maximum(self.program.spare(y), self._no_room)
-        if (self._trial.dot(half) <= spare).all():
+        if at_most(self._trial.dot(half), spare):
             return True
         fits = (self._stacked.dot(half).reshape(-1, len(spare)) <= spare).all(axis=1).tolist()
         if True in fits:

@@ -1,7 +1,7 @@
 """From whatever a policy does to proposals for the safety filter: its answer, mended if need be."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from math import isfinite
 
 from online.design.plant import Array
@@ -9,6 +9,7 @@ from online.design.scales import input_scale
 from online.errors import UnsolvedError
 from online.guarantee.admissible import Admissible
 from online.guarantee.chain import Chain
+from online.guarantee.limits import at_most
 from online.guarantee.safeguard import Proposal
 from online.policy.projection import Projector
 from online.policy.recovery import Recovery
@@ -38,24 +39,26 @@ class Fallback:
         self._held = self._anchor if held is None else held
         self._answer: Proposal | None = None
 
-    def proposals(self, admissible: Admissible) -> Iterator[Proposal]:
+    def proposal(self, admissible: Admissible) -> Proposal | None:
         if self._solves and self._recovering:  # a solver takes longest to find that there is no answer
             if self._projector.any_near(admissible, self._held) is None:
-                return
+                return None
             self._recovering = False
         if self._answer is None or self._solves:
             self._answer = self._finite(self._ask(admissible))
+        return self._answer
+
+    def mended(self, admissible: Admissible) -> Proposal | None:
         answer = self._answer
-        u = admissible.clip(answer.u)
-        if u is answer.u:
-            yield answer
-        elif (abs(u - answer.u) <= self._clipping).all():
-            yield answer._replace(u=u)
-        else:
-            yield self._mended(answer, answer._replace(u=u))
-        seek_witness = answer.trouble is None and not self._solves
-        if (nearest := self._projector.project(admissible, answer.u, seek_witness)) is not None:
-            yield self._mended(answer, nearest)
+        assert answer is not None
+        u, moved = admissible.clip(answer.u), None
+        if u is not answer.u and admissible.check(u, answer.witness):
+            if at_most(abs(u - answer.u), self._clipping):
+                return Proposal(u, answer.witness, answer.plan, answer.trouble)
+            moved = Proposal(u, answer.witness)
+        moved = moved or self._projector.project(admissible, answer.u, not (answer.trouble or self._solves))
+        unsolved = UnsolvedError("The solver's input was not admissible.") if self._solves else None
+        return moved and Proposal(moved.u, moved.witness, None, answer.trouble or unsolved)
 
     def recovery(self, admissible: Admissible) -> Proposal:
         self._recovering = True
@@ -67,10 +70,6 @@ class Fallback:
         if trouble is not None and type(trouble) is not self._last_trouble:
             logger.warning("Falling back to a safe input. %s: %s", type(trouble).__name__, trouble)
         self._last_trouble = None if trouble is None else type(trouble)
-
-    def _mended(self, answer: Proposal, moved: Proposal) -> Proposal:
-        unsolved = UnsolvedError("The solver's input was not admissible.") if self._solves else None
-        return Proposal(moved.u, moved.witness, None, answer.trouble or unsolved)
 
     def _finite(self, answer: Proposal | Exception) -> Proposal:
         """The answer, or a stand-in that says what went wrong."""

@@ -70,30 +70,25 @@ class PolicyRunner:
         for policy in self._own:
             for y in (np.clip(outlook.reference[0], *plant.states.extent), middle(plant.states)):
                 x = plant.at_rest(y[: plant.measured], known[0])
-                admissible = next(iter(chain.options(chain.position(x, known[0]), 0)))
+                admissible = chain.options(chain.position(x, known[0]), 0)[0]
                 box, forecasts = self._default_box(credit), (known, *outlook[1:])
                 with suppress(Exception):  # a step will report it
                     policy.warm(Situation(x, 0, 0, credit / self._unit, *box, *forecasts, admissible))
                     break
 
-    def bias(self, state: State, estimate: Estimate) -> Array | None:
-        """The estimate of a steady error, with this sample's innovation unless that spans a gap."""
-        return self._offset.updated(state.bias, None if state.prediction.missed else estimate.innovation)
-
     def proposer(
-        self,
-        state: State,
-        estimate: Estimate,
-        ahead: Zonotope | None,
-        bias: Array | None,
-        outlook: Outlook,
-        level: int,
+        self, state: State, estimate: Estimate, ahead: Zonotope | None, outlook: Outlook, level: int
     ) -> Fallback:
-        """The policy's side of the step that `state` has counted. `ahead` is the prediction's error."""
+        """The policy's side of the step that `state` has counted. `ahead` is the prediction's error.
+
+        The state's `bias` takes in this sample's innovation, unless that spans a gap.
+        """
+        if self._offset.gain and estimate.innovation is not None and not state.prediction.missed:
+            state.bias = self._offset.updated(state.bias, estimate.innovation)
         if estimate.missed and ahead is not None:
             outlook = self._cautious(outlook, ahead)
         on_backup = self._has_backup and level == 0
-        ask = partial(self._propose, state, estimate.x, bias, outlook, on_backup)
+        ask = partial(self._propose, state, estimate.x, outlook, on_backup)
         self._fallback.begin(ask, state.prediction.u, self._solves and not on_backup)
         return self._fallback
 
@@ -106,7 +101,6 @@ class PolicyRunner:
         self,
         state: State,
         x: Array,
-        bias: Array | None,
         outlook: Outlook,
         on_backup: bool,
         admissible: Admissible,
@@ -126,8 +120,8 @@ class PolicyRunner:
                 lower, upper, detail = self._learned.estimate(rank, outlook.known)
             account = state.t, state.violations, credit / self._unit
             situation = Situation(x, *account, lower, upper, *outlook, admissible)
-            if bias is not None or detail is not None:
-                situation.bias, situation.w_detail = bias, detail
+            if state.bias is not None or detail is not None:
+                situation.bias, situation.w_detail = state.bias, detail
             return (self._backup if on_backup else self._policy)(situation)
         except Exception as error:
             return error
@@ -140,12 +134,14 @@ class PolicyRunner:
 
         def ask(s: Situation) -> Proposal:
             """A policy of the user's gets copies, so that it can change nothing that the controller keeps."""
-            _, at, level, rows, shift = s.admissible
-            x, known, drift, bounds, _, relaxation = at
-            at = Position(
-                x.copy(), known.copy(), drift.copy(), (bounds[0][:], bounds[1][:]), EXACT, copy(relaxation)
+            given, at = s.admissible, s.admissible.position
+            bounds = at.bounds[0][:], at.bounds[1][:]
+            at = Position(at.x.copy(), at.known.copy(), at.drift.copy(), bounds, EXACT, copy(at.relaxation))
+            own = Situation(
+                s.x.copy(),
+                *s[1:-1],
+                Admissible(limits, at, given.level, copied(given.constraints), copy(given.shift)),
             )
-            own = Situation(s.x.copy(), *s[1:-1], Admissible(limits, at, level, copied(rows), copy(shift)))
             own.bias, own.w_detail = copy(s.bias), s.w_detail
             return Proposal(read_vector("The policy's input", policy(own), names))
 

@@ -26,17 +26,15 @@ class OffsetEstimator:
     """The running mean of the innovations, with which the plan is offset-free."""
 
     def __init__(self, design: Design) -> None:
-        plant, self._gain = design.plant, bias_gain(design)
+        plant, self.gain = design.plant, bias_gain(design)
         G = plant.G[: plant.measured]
         self._usual, self._most = G @ middle(plant.disturbance), 2 * np.abs(G) @ radius(plant.disturbance)
         self._most = np.maximum(self._most, _FINEST * state_scale(plant)[: plant.measured])
 
-    def updated(self, bias: Array | None, innovation: Array | None) -> Array | None:
+    def updated(self, bias: Array | None, innovation: Array) -> Array:
         """A spike counts for no more than the whole width of G W."""
-        if not self._gain or innovation is None:
-            return bias
         bias = self._usual if bias is None else bias
-        return bias + self._gain * np.minimum(np.maximum(innovation - bias, -self._most), self._most)
+        return bias + self.gain * np.minimum(np.maximum(innovation - bias, -self._most), self._most)
 
 
 class Targets:

@@ -4,6 +4,7 @@ It takes two quadratic programs whose matrices never change: one for the point o
 The exported C solves the same two, from the public attributes of the classes below.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -80,7 +81,7 @@ class RestPoint:
         chain, plant = self._chain, self._chain.plant
         given = np.clip(np.concatenate([position.x[: plant.measured], position.known]), *self.extent)
         point, drift = self.start @ np.append(given, 1), plant.E @ given[plant.measured :] + plant.c
-        g = np.concatenate([self._bounds(position._replace(drift=drift)), chain.limits.scaled.offset])
+        g = np.concatenate([self._bounds(replace(position, drift=drift)), chain.limits.scaled.offset])
         y = self._program.solve(self._q, g - self._on_point @ point)
         if y is None:
             point = self.centre @ np.append(given[plant.measured :], 1)
@@ -91,7 +92,7 @@ class RestPoint:
     def _bounds(self, position: Position) -> Array:
         """Those of T_0, widened by the schedule where that keeps its rows."""
         chain = self._chain
-        options = (*chain.options(position, 0), *chain.options(position._replace(relaxation=None), 0))
+        options = (*chain.options(position, 0), *chain.options(replace(position, relaxation=None), 0))
         return next(option for option in options if option.constraints.target is chain.targets[0]).rows()[2]
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -98,7 +99,8 @@ class StateCodec:
                 self._check_carry_over(content, bool(carry_over))
             state = _stored(content)
             certified = self._design.sets is not None
-            state = state._replace(
+            state = replace(
+                state,
                 credit=self._credit(content, state, from_now=carry_over == "from_now"),
                 guaranteed=(state.guaranteed or state.t < 0) and certified,
             )
@@ -117,14 +119,14 @@ class StateCodec:
 
     def _carried(self, content: dict[str, Any], state: State) -> State:
         """The state without what only the other design could vouch for."""
-        state = state._replace(protected=False, stale=state.t >= 0)
+        state = replace(state, protected=False, stale=state.t >= 0)
         if content["design"] != self._identity["design"]:
-            state = state._replace(relaxation=None)
+            state = replace(state, relaxation=None)
         if content["model"] == self._identity["model"]:
             return state
         inputs = self._design.plant.inputs.size
         u, before = (None if u is None or len(u) != inputs else u for u in (state.prediction.u, state.before))
-        return state._replace(prediction=Prediction(u=u), before=before, history=None, bias=None)
+        return replace(state, prediction=Prediction(u=u), before=before, history=None, bias=None)
 
     def _with_hidden(self, content: dict[str, Any], state: State) -> State:
         """The state with the bound on its hidden states' error. Without one that holds, they are unknown."""
@@ -136,9 +138,10 @@ class StateCodec:
         )
         same = content["design"] == self._identity["design"]
         if same and hidden is not None:
-            return state._replace(
-                prediction=prediction._replace(error=read_error(hidden["error"])),
-                history=history and history._replace(error=read_error(hidden["history_error"])),
+            return replace(
+                state,
+                prediction=replace(prediction, error=read_error(hidden["error"])),
+                history=history and replace(history, error=read_error(hidden["history_error"])),
                 part=read_part(hidden["part"], self._tube),
             )
         # An earlier release's estimate is right if its start has died away and no fault can have spoilt it.
@@ -150,8 +153,11 @@ class StateCodec:
         if not (same and settled and (content["guaranteed"] or self._design.plant.only_lags)):
             prediction = self._estimator.doubted(prediction)
         protected = state.protected and prediction.error is None
-        return state._replace(
-            prediction=prediction, history=history and self._estimator.doubted(history), protected=protected
+        return replace(
+            state,
+            prediction=prediction,
+            history=history and self._estimator.doubted(history),
+            protected=protected,
         )
 
     def _check_carry_over(self, content: dict[str, Any], carry_over: bool) -> None:
@@ -205,9 +211,10 @@ def _stored(content: dict[str, Any]) -> State:
     belief = content.get("belief", {}) | {key: content[key] for key in ("predicted", "u")}
     state = State(t, int(content["violations"]), 0, guaranteed, read_prediction(belief))
     if "belief" not in content:
-        return state._replace(protected=guaranteed and t >= 0, protected_steps=(t + 1) * guaranteed)
+        return replace(state, protected=guaranteed and t >= 0, protected_steps=(t + 1) * guaranteed)
     ease = array(content["ease"])
-    return state._replace(
+    return replace(
+        state,
         relaxation=None if ease is None else np.where(ease < _NO_BOUND, ease, np.inf),
         history=content["history"] and read_prediction(content["history"]),
         bias=array(belief["bias"]),

@@ -70,7 +70,7 @@ def test_from_a_wider_set_it_takes_one_step_a_level_whatever_W_does(method):
     projector, tried = Projector(chain := Chain(design)), 0
     for x in np.random.default_rng(0).uniform([-25, -10], [25, 22], (25, 2)):
         position = chain.position(x, np.zeros(0))
-        options = [next(chain.options(position, level)) for level in range(5)]
+        options = [chain.options(position, level)[0] for level in range(5)]
         reached = [projector.project(option, np.zeros(1)) is not None for option in options]
         if reached[-1] and not reached[0]:
             states, steps = drive(Controller(design, alpha=0, gains="fixed"), x, outward, 6)
