@@ -4,7 +4,7 @@ import reprlib
 from dataclasses import dataclass
 from math import hypot
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +12,14 @@ from online.design import Design
 from online.design.plant import Array, Plant
 from online.errors import InputError
 from online.guarantee.schedule import foresight, refuse_narrower, relaxation
+from online.policy.situation import OUTWARD, Outlook, refuse_unplanned, usual_outlook
 
 _HUGE = 1e20  # larger readings are cut to this, so that no product overflows
 _FLOAT = np.dtype(float)
-_NO_BOUNDS: tuple[Array | None, Array | None] = None, None
 _LAST_SAMPLE = 2**63 - 1
 
 
-class Outlook(NamedTuple):
-    """The forecasts of a `Situation`, as read-only arrays."""
-
-    known: Array
-    reference: Array
-    price: Array
-    lower: Array
-    upper: Array
+_PRICE, _LOWER, _UPPER = map(Outlook._fields.index, ("price", "lower", "upper"))
 
 
 @dataclass(slots=True)
@@ -95,67 +88,57 @@ class RequestReader:
 
     def __init__(self, design: Design) -> None:
         self._plant = plant = design.plant
-        steps, X = design.settings.horizon, plant.as_read.states
         self._promising, self.foresight = bool(design.sets and design.sets.setback), foresight(design)
         self._measured = plant.states.names[: plant.measured]
-        self.usual = Outlook(
-            np.broadcast_to(np.zeros(plant.known.size), (steps, plant.known.size)),
-            np.broadcast_to(design.cost.reference, (steps + 1, plant.states.size)),
-            np.broadcast_to(design.cost.price, (steps, plant.inputs.size)),
-            np.broadcast_to(X.lower, (steps + 1, plant.states.size)),
-            np.broadcast_to(X.upper, (steps + 1, plant.states.size)),
-        )
+        self._cost, self.usual = design.cost, usual_outlook(design)
+        self._names = plant.known.names, self._measured, plant.inputs.names, *[self._measured] * 5
 
     def reading(self, x: Any) -> Array:
         return read_vector("x", x, self._measured)
 
-    def read(
-        self,
-        y: Array | None,
-        known: Any,
-        reference: Any,
-        price: Any,
-        lower: Any,
-        upper: Any,
-        applied: Any,
-        sample: Any,
-    ) -> Request:
+    def read(self, y: Array | None, forecasts: tuple[Any, ...], applied: Any, sample: Any) -> Request:
+        """`forecasts` are in the order of an `Outlook`, with None for each that is not given."""
         plant, usual = self._plant, self.usual
-        if known is None and plant.known.names:
+        if forecasts[0] is None and plant.known.names:
             raise InputError(f"known is missing. Give the present {', '.join(plant.known.names)}.")
-        outlook, bounds = usual, _NO_BOUNDS
-        if not (known is reference is price is lower is upper is None):
-            bounds = self._bounds(0, lower), self._bounds(1, upper)
-            outlook = Outlook(
-                _held(_forecast("known", known, plant.known.names, len(usual.known)), usual.known),
-                _held(
-                    _forecast("reference", reference, self._measured, len(usual.reference)), usual.reference
-                ),
-                _held(_forecast("price", price, plant.inputs.names, len(usual.price)), usual.price),
-                _held(bounds[0], usual.lower),
-                _held(bounds[1], usual.upper),
-            )
+        outlook, given = usual, {}
+        for i, value in enumerate(forecasts):
+            if value is not None:
+                given[i] = self._checked(i, value)
+        if given:
+            rows = list(usual)
+            for i, value in given.items():
+                rows[i] = _held(value, usual[i])
+            if self._cost.efficiency is not None:
+                rows[_PRICE] = _held(self._cost.paid(rows[_PRICE], rows[0]), usual.price)
+            outlook = Outlook(*rows)
         return Request(
             y,
             outlook.known[0],
             outlook,
-            None if lower is None else outlook.lower[0],
-            None if upper is None else outlook.upper[0],
-            self._promises(bounds) if self._promising else None,
+            outlook.lower[0] if _LOWER in given else None,
+            outlook.upper[0] if _UPPER in given else None,
+            self._promises(given.get(_LOWER), given.get(_UPPER)) if self._promising else None,
             None if applied is None else read_vector("applied", applied, plant.inputs.names),
             None if sample is None else _sample(sample),
         )
 
-    def _bounds(self, side: int, value: Any) -> Array | None:
-        if value is None:
-            return None
-        plant, label, outward = self._plant, ("lower", "upper")[side], 2 * side - 1
-        rows = _forecast(label, value, self._measured, self.foresight, open_side=outward * np.inf)
-        assert rows is not None
-        refuse_narrower(plant, label, rows, " in row {}")
-        return rows if plant.noise is None else rows - outward * plant.noise
+    def _checked(self, i: int, value: Any) -> Array:
+        """The rows of forecast i that can be used. They are finite, but for a bound that is lifted."""
+        plant, label, names = self._plant, Outlook._fields[i], self._names[i]
+        outward = OUTWARD.get(label, 0)
+        rows = _rows(label, value, names)[: self.foresight if i in (_LOWER, _UPPER) else len(self.usual[i])]
+        if not np.vdot(rows, rows) < _HUGE:
+            unbounded = np.isinf(rows) & (outward * np.sign(rows) > 0)
+            rows = np.where(unbounded, rows, _finite(label, np.where(unbounded, 0, rows), names))
+        if i in (_LOWER, _UPPER):
+            refuse_narrower(plant, label, rows, " in row {}")
+            return rows if plant.noise is None else rows - outward * plant.noise
+        if outward:
+            refuse_unplanned(names, label, rows, self.usual[i][0])
+        return rows
 
-    def _promises(self, bounds: tuple[Array | None, Array | None]) -> Array:
+    def _promises(self, *bounds: Array | None) -> Array:
         """A side with no rows says that the present bound is X's, and nothing of later ones."""
         plant = self._plant.as_read
         given = np.full((self.foresight, 2, plant.measured), np.nan)
@@ -183,26 +166,13 @@ def _rows(label: str, value: Any, names: tuple[str, ...]) -> Array:
     return rows
 
 
-def _forecast(
-    label: str, value: Any, names: tuple[str, ...], most: int, open_side: float = 0.0
-) -> Array | None:
-    """The first `most` rows, which are finite but for a bound that is lifted."""
-    if value is None:
-        return None
-    rows = _rows(label, value, names)[:most]
-    if not np.abs(rows).max(initial=0) < _HUGE:
-        unbounded = np.isinf(rows) & (rows == open_side)
-        rows = np.where(unbounded, rows, _finite(label, np.where(unbounded, 0, rows), names))
-    return rows
-
-
-def _held(rows: Array | None, usual: Array) -> Array:
+def _held(rows: Array, usual: Array) -> Array:
     """`usual` with its first columns replaced by the rows, whose last is held."""
-    if rows is None:
-        return usual
-    rows, forecast = rows[: len(usual)], usual.copy()
-    forecast[: len(rows), : rows.shape[1]] = rows
-    forecast[len(rows) :, : rows.shape[1]] = rows[-1]
+    forecast = rows = rows[: len(usual)]
+    if rows.shape != usual.shape:
+        forecast = usual.copy()
+        forecast[: len(rows), : rows.shape[1]] = rows
+        forecast[len(rows) :, : rows.shape[1]] = rows[-1]
     forecast.flags.writeable = False
     return forecast
 

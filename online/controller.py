@@ -96,18 +96,22 @@ class Controller:
         price: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        state_price: ArrayLike | None = None,
+        preferred_lower: ArrayLike | None = None,
+        preferred_upper: ArrayLike | None = None,
         applied: ArrayLike | None = None,
         sample: int | None = None,
     ) -> Step:
         """Take the measurement x and return the input. If this raises, nothing is counted.
 
-        `known` to `upper` are each one value, or a forecast with a row a step whose first row is for now
-        and whose last row is held. `lower` and `upper` widen the bounds of X. `applied` is the input that
-        really acted since the last step. `sample` numbers the samples: the same number again gets the
-        same answer, and those that a jump leaves out count as missed.
+        `known` to `preferred_upper` are each one value, or a forecast with a row a step whose first row is
+        for now and whose last row is held. `lower` and `upper` widen the bounds of X, and the others take
+        the place of the design's. `applied` is the input that really acted since the last step. `sample`
+        numbers the samples: the same number again gets the same answer, and those that a jump leaves out
+        count as missed.
         """
-        y = self._reader.reading(x)
-        return self._answer(self._reader.read(y, known, reference, price, lower, upper, applied, sample))
+        forecasts = known, reference, price, lower, upper, state_price, preferred_lower, preferred_upper
+        return self._answer(self._reader.read(self._reader.reading(x), forecasts, applied, sample))
 
     def coast(
         self,
@@ -117,11 +121,15 @@ class Controller:
         price: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        state_price: ArrayLike | None = None,
+        preferred_lower: ArrayLike | None = None,
+        preferred_upper: ArrayLike | None = None,
         applied: ArrayLike | None = None,
         sample: int | None = None,
     ) -> Step:
         """A `step` with no measurement. It counts as a violation unless there provably was none."""
-        return self._answer(self._reader.read(None, known, reference, price, lower, upper, applied, sample))
+        forecasts = known, reference, price, lower, upper, state_price, preferred_lower, preferred_upper
+        return self._answer(self._reader.read(None, forecasts, applied, sample))
 
     def prime(self, x: ArrayLike, u: ArrayLike, known: ArrayLike | None = None) -> None:
         """Set the hidden states from the samples just before the next step, oldest first. Nothing is counted.

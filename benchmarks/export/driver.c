@@ -17,24 +17,26 @@ static double *take(int count) {
 static void give(double value) { fwrite(&value, sizeof value, 1, stdout); }
 
 static void step(dad_controller *controller, const double *head) {
-    const int widths[] = {DAD_KNOWN, DAD_MEASURED, DAD_INPUTS, DAD_MEASURED, DAD_MEASURED, DAD_INPUTS};
-    double *x = take(head[0] == STEP ? DAD_MEASURED : 0), *blocks[6];
+    const int widths[] = {DAD_KNOWN, DAD_MEASURED, DAD_INPUTS, DAD_MEASURED, DAD_MEASURED,
+                          DAD_MEASURED, DAD_MEASURED, DAD_MEASURED, DAD_INPUTS};
+    double *x = take(head[0] == STEP ? DAD_MEASURED : 0), *blocks[9];
     dad_signals signals;
-    dad_forecast *forecasts[] = {&signals.known, &signals.reference, &signals.price, &signals.lower, &signals.upper};
+    dad_forecast *forecasts[] = {&signals.known, &signals.reference, &signals.price, &signals.lower, &signals.upper,
+                                 &signals.state_price, &signals.preferred_lower, &signals.preferred_upper};
     dad_answer a;
     memset(&a, 0, sizeof a);
-    for (int k = 0; k < 6; k++) {
+    for (int k = 0; k < 9; k++) {
         blocks[k] = take((int)head[2 + k] * widths[k]);
-        if (k < 5) forecasts[k]->values = blocks[k], forecasts[k]->rows = (int)head[2 + k];
+        if (k < 8) forecasts[k]->values = blocks[k], forecasts[k]->rows = (int)head[2 + k];
     }
-    signals.applied = head[7] ? blocks[5] : NULL;
+    signals.applied = head[10] ? blocks[8] : NULL;
     signals.skipped = (int32_t)head[1];
     give(head[0] == STEP ? dad_step(controller, x, &signals, &a) : dad_coast(controller, &signals, &a));
     give((double)a.t), give((double)a.violations), give(a.status), give(a.breach), give(a.violated);
     give(a.is_protected), give(a.guaranteed), give(a.level), give(a.iterations);
     fwrite(a.u, sizeof a.u, 1, stdout);
     fwrite(a.expected, sizeof a.expected, 1, stdout);
-    for (int k = 0; k < 6; k++) free(blocks[k]);
+    for (int k = 0; k < 9; k++) free(blocks[k]);
     free(x);
 }
 
@@ -42,7 +44,7 @@ int main(void) {
     static dad_controller controller;
     dad_init(&controller);
     give(sizeof(dad_state)), give(sizeof(dad_work));
-    for (double head[8]; fflush(stdout), fread(head, sizeof head, 1, stdin) == 1;) {
+    for (double head[11]; fflush(stdout), fread(head, sizeof head, 1, stdin) == 1;) {
         if (head[0] == SAVE) fwrite(dad_save(&controller), sizeof(dad_state), 1, stdout);
         else if (head[0] == RESTORE) {
             double *saved = take(sizeof(dad_state) / sizeof *saved);

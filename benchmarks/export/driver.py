@@ -20,7 +20,16 @@ SANITISED = (
 )
 NO_SOLVER = "-DDAD_MAX_ITERATIONS=0"
 
-ERRORS = ("", "not finite", "missing", "narrower", "no measurement", "damaged", "other design")
+ERRORS = (
+    "",
+    "not finite",
+    "missing",
+    "narrower",
+    "no measurement",
+    "damaged",
+    "other design",
+    "not in design",
+)
 _STATUSES = ("ok", "fallback", "recovering", "backup")
 # For each bit of a breach, words that the Python controller's message has too.
 BREACHES = (
@@ -35,7 +44,17 @@ BREACHES = (
     "too many samples",
     "only guessed",
 )
-_FORECASTS = ("known", "reference", "price", "lower", "upper", "applied")
+_FORECASTS = (
+    "known",
+    "reference",
+    "price",
+    "lower",
+    "upper",
+    "state_price",
+    "preferred_lower",
+    "preferred_upper",
+    "applied",
+)
 _STEP, _COAST, _RESTART, _SAVE, _RESTORE = range(5)
 
 Message = dict[str, Any]
@@ -59,7 +78,7 @@ class Compiled:
         self.export.write(folder)
         plant = design.plant
         self._inputs, m = plant.inputs.size, plant.measured
-        self._widths = plant.known.size or 1, m, self._inputs, m, m, self._inputs
+        self._widths = plant.known.size or 1, m, self._inputs, *[m] * 5, self._inputs
         program = compiled(folder, HERE / "driver.c", flags)
         self._process = subprocess.Popen([program], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.state_bytes, self.work_bytes = self._numbers(2).astype(int)
@@ -122,7 +141,7 @@ class Compiled:
 
     def _send(self, *head: int, body: bytes = b"") -> None:
         assert self._process.stdin
-        self._process.stdin.write(np.array([*head, *[0] * (8 - len(head))], float).tobytes() + body)
+        self._process.stdin.write(np.array([*head, *[0] * (11 - len(head))], float).tobytes() + body)
         self._process.stdin.flush()
 
     def _numbers(self, count: int) -> np.ndarray:

@@ -108,6 +108,7 @@ def summary(design: Design) -> dict[str, Any]:
         else "matrix"
         if cost.terminal_slope is None
         else "riccati",
+        "preferred": _plain(cost.preferred),
         "bias_gain": bias_gain(design),
         "sample_time": plant.sample_time,
         "horizon": settings.horizon,
@@ -174,7 +175,8 @@ def _cost(design: Design, facts: dict[str, Any]) -> str:
         "the states' distance from their reference": cost.Q.any(),
         f"the inputs' distance from {'what holds the reference' if cost.auto_input else rest}": cost.R.any(),
         "each change of the inputs": cost.S is not None and cost.S.any(),
-        "the inputs' price": cost.price.any(),
+        f"the inputs' price{', over their efficiency' * (cost.efficiency is not None)}": cost.price.any(),
+        "the states' price": cost.state_price is not None and cost.state_price.any(),
     }
     terminal = {
         "none": "There is no terminal cost.",
@@ -182,6 +184,8 @@ def _cost(design: Design, facts: dict[str, Any]) -> str:
         "riccati": "A terminal cost (Riccati) stands for all that follows the horizon.",
     }
     offset = " A steady error of the model is estimated and offset." * bool(facts["bias_gain"])
+    if cost.preferred is not None:
+        offset += f" Preferred: {_limits(Region.box(_measured(design.plant), *cost.preferred))}."
     weighed = "; ".join(text for text, used in terms.items() if used) or "nothing"
     return f"{weighed}. {terminal[facts['terminal']]}{offset}"
 

@@ -2,16 +2,17 @@
 
 import json
 import sys
+from math import inf
 from typing import Any
 
 from online.answer import plain_answer
 from online.controller import Controller
 from online.design.limits import MAX_LINE_BYTES
 from online.errors import InputError
+from online.policy.situation import OUTWARD, Outlook
 
-_KEYS = ("x", "known", "reference", "price", "lower", "upper", "applied", "sample", "missed", "prime")
+_KEYS = ("x", *Outlook._fields, "applied", "sample", "missed", "prime")
 _HISTORY_KEYS = ("x", "u", "known")
-_NO_BOUND = {"lower": float("-inf"), "upper": float("inf")}
 _KINDS = {list: "lists within rows", dict: "an object", str: "text", int: "a number that is too large"}
 _EXAMPLE = 'Send one object a line, such as {"x": [0.0, 6.0]}.'
 
@@ -71,8 +72,8 @@ def _numbers(key: str, value: Any, depth: int = 0) -> Any:
     """
     if isinstance(value, list) and depth < 2:
         return [_numbers(key, item, depth + 1) for item in value]
-    if value is None and key in _NO_BOUND:
-        return _NO_BOUND[key]
+    if value is None and key in OUTWARD:
+        return OUTWARD[key] * inf
     if type(value) is float or (type(value) is int and abs(value) <= sys.float_info.max):
         return float(value)
     found = _KINDS.get(type(value)) or json.dumps(value)

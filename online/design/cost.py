@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from online.design.plant import Array
 
 
@@ -9,8 +11,8 @@ from online.design.plant import Array
 class Cost:
     """With e = x − reference over the whole state, s = u − input_reference and Δ = u − the last input:
 
-    each step costs eᵀ Q e + sᵀ R s + Δᵀ S Δ + priceᵀ u, and the plan's last state eᵀ terminal e + slopeᵀ e.
-    `online.policy.targets` works out the input reference and the slope at each step.
+    each step costs eᵀ Q e + sᵀ R s + Δᵀ S Δ + priceᵀ u + state_priceᵀ x, and the plan's last state
+    eᵀ terminal e + slopeᵀ e. `online.policy.targets` works out the input reference and the slope.
     """
 
     Q: Array
@@ -22,3 +24,22 @@ class Cost:
     auto_input: int | None = None  # 1 if the input reference is the input that holds the reference
     terminal: Array | None = None  # (n_x, n_x)
     terminal_slope: Array | None = None  # (n_x, n_x + n_u + n_x): with it, `terminal` is the cost to go
+    state_price: Array | None = None  # (measured,)
+    preferred: Array | None = None  # (2, measured): the lower and upper bounds that the plan keeps if it can
+    efficiency: Array | None = None  # (n_u, 2, points): values of a known signal, and the efficiency at each
+    efficiency_of: Array | None = None  # (n_u,): that signal's place, or −1 for an input with no efficiency
+
+    @property
+    def economic(self) -> bool:
+        """Whether it has a price or a preferred bound, which put the best plan on its limits."""
+        on_states = self.state_price is not None and self.state_price.any()
+        return bool(self.price.any() or on_states or self.preferred is not None)
+
+    def paid(self, price: Array, known: Array) -> Array:
+        """The price of each input over its efficiency. Both arguments have a row a step."""
+        if self.efficiency is None or self.efficiency_of is None:
+            return price
+        price = price.copy()
+        for i in np.flatnonzero(self.efficiency_of >= 0):
+            price[:, i] /= np.interp(known[:, int(self.efficiency_of[i])], *self.efficiency[i])
+        return price

@@ -5,7 +5,7 @@ With fixed gains, a step solves the small program with the margins that those ga
 With free gains, as in the paper, it first solves that program with margins that no gains can undercut.
 If one of a few stored gains makes that plan feasible for the full problem, at the same slack, the plan
 is the full optimum. Otherwise the full program is solved. Where that fails or would be slow, the fixed
-gains serve.
+gains serve. So they do under a price, where free gains would keep the plan off the limits of U.
 """
 
 from dataclasses import replace
@@ -35,7 +35,7 @@ class AffinePolicy:
         self._prediction = p = Prediction(design)
         self.tightening = fixed_tightening(design, p)
         learned, free = learned_estimator(design), has_free_gains(design)
-        self._refine = learned.margins(*fixed_responses(design, p)) if learned else None
+        self._refine = learned.margins(fixed_responses(design, p), len(p.G)) if learned else None
         self._placed = least_tightening(design.plant, p) if free else self.tightening
         self.program = PlanProgram(design, p, self._placed)
         self._full = GainProgram(design.plant, self.program, self._placed) if free else None
@@ -72,12 +72,13 @@ class AffinePolicy:
         theta = small.place(situation)
         if full or self._refine:
             half = self._prediction.half_width.dot(theta)
-            if full and (y := small.solve()) is not None:
+            free = full is not None and not small.priced
+            if full and free and (y := small.solve()) is not None:
                 if self._certified(y, half):
                     return y, None
                 if (y := full.solve(half, patient)) is not None:
                     return y, full
-            elif full and small.solver.infeasible:
+            elif free and small.solver.infeasible:
                 raise UnsolvedError("The solver found no plan.")
             margins = self.tightening.dot(half)
             if self._refine and situation.w_detail is not None:

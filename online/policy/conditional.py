@@ -56,20 +56,18 @@ class Conditional:
         boxes = np.minimum(np.maximum(boxes, self._least), self._most)
         return boxes[0, 0], boxes[1, 0], boxes
 
-    def margins(self, states: Array, inputs: Array) -> Callable[[Situation, Array], Array]:
+    def margins(self, states: Array, rows: int) -> Callable[[Situation, Array], Array]:
         """A function from a situation to the margins for its boxes, one for each step of the horizon."""
         N, n_w = len(states), states.shape[2]
-        by_age = np.concatenate([states, np.pad(inputs, ((0, 1), (0, 0), (0, 0)))], axis=1)
-        by_corner = np.stack([np.minimum(by_age, 0), np.maximum(by_age, 0)]).transpose(1, 0, 3, 2)
+        by_corner = np.stack([np.minimum(states, 0), np.maximum(states, 0)]).transpose(1, 0, 3, 2)
         by_corner = by_corner.reshape(N * 2 * n_w, -1)
         age = np.arange(N)
         step = np.where(age <= age[:, None], age[:, None] - age, N)  # of the w that has each age at each step
-        corners, first = np.zeros((N + 1, 2, n_w)), states.shape[1]
+        corners, of_inputs = np.zeros((N + 1, 2, n_w)), np.zeros(rows - N * states.shape[1])
 
         def refine(s: Situation, for_box: Array) -> Array:
             corners[:N] = np.swapaxes(s.w_detail, 0, 1) - (s.w_lower + s.w_upper) / 2
-            margins = corners[step].reshape(N, -1).dot(by_corner)
-            return np.concatenate((margins[:, :first].ravel(), margins[:-1, first:].ravel()))
+            return np.concatenate((corners[step].reshape(N, -1).dot(by_corner).ravel(), of_inputs))
 
         return refine
 

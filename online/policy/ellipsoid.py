@@ -10,7 +10,7 @@ import numpy as np
 
 from online.design import Calibration
 from online.design.plant import Array, Plant
-from online.policy.responses import stack
+from online.policy.responses import summed
 from online.policy.situation import Situation
 
 
@@ -43,14 +43,13 @@ class Ellipsoid:
         """The box around the ellipsoid, and its radius. That is None for all of W."""
         return self.lower[rank], self.upper[rank], self.radii[rank] if rank <= self.count else None
 
-    def tables(self, states: Array, inputs: Array) -> tuple[Array, Array]:
+    def tables(self, states: Array, rows: int) -> tuple[Array, Array]:
         """For responses by age: each row's margin for a radius of 1, and its answer to a steady w."""
-        reach = (np.linalg.norm(responses @ self.shape, axis=2) for responses in (states, inputs))
-        return stack(*reach), stack(states, inputs)
+        return summed(np.linalg.norm(states @ self.shape, axis=2), rows), summed(states, rows)
 
-    def margins(self, states: Array, inputs: Array) -> Callable[[Situation, Array], Array]:
+    def margins(self, states: Array, rows: int) -> Callable[[Situation, Array], Array]:
         """A function from a situation, and the margins for its box, to those for the ellipsoid."""
-        reach, steady = self.tables(states, inputs)
+        reach, steady = self.tables(states, rows)
 
         def refine(s: Situation, for_box: Array) -> Array:
             off_centre = self.centre - (s.w_lower + s.w_upper) / 2

@@ -33,7 +33,7 @@ _MOST_DOUBLINGS = 10  # of the pause after failures in a row, to 256 solves
 def has_free_gains(design: Design) -> bool:
     """Whether the gains are chosen at each step, as in the paper, rather than fixed offline."""
     plant, N = design.plant, design.settings.horizon
-    if design.settings.gains == "fixed":
+    if design.settings.gains == "fixed" or design.cost.economic:
         return False
     state_rows = np.vstack([plant.states.rows[0], planned_limits(design)[0]])
     for_each_pair = 2 * plant.inputs.size + len(plant.inputs.h) + len(_up_to_sign(state_rows)[0])

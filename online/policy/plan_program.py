@@ -4,10 +4,11 @@ import numpy as np
 
 from online.design import Design
 from online.design.plant import Array
+from online.design.scales import radius
 from online.guarantee.chain import Chain
 from online.policy.first_input import FirstInput
 from online.policy.prediction import Prediction
-from online.policy.situation import Situation
+from online.policy.situation import Situation, is_priced
 from online.solvers.nearest import nearest_point
 from online.solvers.program import TOLERANCE, Program
 
@@ -33,28 +34,58 @@ class PlanProgram:
         self.P = np.pad(p.P, (0, extra)) + np.diag(np.pad(np.full(extra, _AUXILIARY_WEIGHT), (planned, 0)))
         self.G = np.vstack([np.pad(p.G, ((0, 0), (0, extra))), first])
         self.weights = np.pad(p.weights, (0, len(first)), constant_values=np.inf)
-        self.solver = Program(self.P, self.G, self.weights)
+        # Two soft rows can be one only where their margins cannot pass each other.
+        margins = tightening @ radius(design.plant.disturbance)
+        spare = np.pad(p.bounds(p.usual.lower, p.usual.upper, None, None) - margins, (0, len(first)))
+        self.solver = Program(self.P, self.G, self.weights, tightest=spare)
+        later = np.arange(len(self.G))
+        for start, count, steps in [
+            (0, len(p.state_rows), p.steps),
+            (rows - len(p.input_bounds), len(p.input_rows), p.steps - 1),
+        ]:
+            later[start : start + count * max(steps - 1, 0)] += count
+        self.solver.follows(later)
 
         # One product with θ writes q and the first rows of g. The forecasts' terms join the column of its 1.
         size = len(self.P)
-        self._places = np.concatenate([np.arange(planned), size + np.arange(rows)])
+        places = np.concatenate([np.arange(planned), size + np.arange(rows)])
         self._by_theta = np.zeros((size + rows, p.by_theta.shape[1]))
-        self._by_theta[self._places] = p.by_theta
+        self._by_theta[places] = p.by_theta
         self._by_theta[size:] -= tightening @ p.half_width
         terms = np.zeros(size + len(self.G))
         self.q, self.g = terms[:size], terms[size:]
         self._predicted, self._admissible = terms[: size + rows], terms[size + rows :]
         self._on_plan, self._on_first, self._bounds = self.G[:rows], self.G[rows:], self.g[:rows]
-        self._outlook: tuple[Array | None, ...] = (None,) * 4
+        self._q_fixed, self._g_fixed = np.split(p.by_theta[:, p.one], [planned])
+        self._q_given, self._g_given = self._by_theta[:planned, p.one], self._by_theta[size:, p.one]
+        self._last: Situation | None = None
+        self.priced = False  # whether the situation in place has a price
         self._to_input = np.eye(m, size) * p.u_scale[:, None]
         self._u_middle = p.u_middle if p.u_middle.any() else None
 
     def place(self, s: Situation) -> Array:
         """Set q and g, and return θ. The forecasts are read-only, so the same arrays give the same terms."""
-        p, (reference, price, lower, upper) = self.prediction, self._outlook
-        if not (s.reference is reference and s.price is price and s.lower is lower and s.upper is upper):
-            self._by_theta[self._places, p.one] = p.by_theta[:, p.one] + p.offset(s)
-            self._outlook = s.reference, s.price, s.lower, s.upper
+        p, last, self._last = self.prediction, self._last, s
+        if not (
+            last
+            and s.reference is last.reference
+            and s.price is last.price
+            and s.state_price is last.state_price
+        ):
+            np.add(self._q_fixed, p.slope(s.reference, s.price, s.state_price), self._q_given)
+            self.priced = is_priced(s)
+            if np.count_nonzero(s.price != s.price[0]):  # then the last plan is best tried a step earlier
+                self.solver.move_on()
+        if not (
+            last
+            and s.lower is last.lower
+            and s.upper is last.upper
+            and s.preferred_lower is last.preferred_lower
+            and s.preferred_upper is last.preferred_upper
+        ):
+            np.add(
+                self._g_fixed, p.bounds(s.lower, s.upper, s.preferred_lower, s.preferred_upper), self._g_given
+            )
         self._by_theta.dot(theta := p.theta(s), self._predicted)
         self.first.bounds(s.admissible, self._admissible)
         return theta

@@ -16,9 +16,9 @@ from online.design.limits import MAX_QP_ENTRIES
 from online.design.plant import Array, Plant
 from online.design.scales import input_scale, middle, state_scale
 from online.errors import InputError
-from online.policy.situation import Plan, Situation
+from online.policy.situation import Plan, Situation, usual_outlook
 from online.policy.targets import Targets, bias_gain
-from online.policy.weights import planned_limits, slack_weights, typical_cost
+from online.policy.weights import planned_limits, preferred_rows, slack_weights, typical_cost
 from online.solvers.program import NO_BOUND
 
 logger = logging.getLogger("online.policy")
@@ -41,11 +41,11 @@ class _Path(NamedTuple):
 class Prediction:
     """min ½ vᵀ P v + qᵀ v + Σ weights · σ²  subject to  G v ≤ g + σ, before any tightening.
 
-    The rows are `state_rows` at steps 1 … N: those of X, then those of the rates and the mixed limits.
-    `input_rows`, those of U, follow at steps 1 … N − 1. A row whose weight is infinite has no slack σ.
-    Rows and cost are scaled to order 1.
+    The rows are `state_rows` at steps 1 … N: those of X, of the rates and the mixed limits, and last
+    of the `preferred` bounds. `input_rows`, those of U, follow at steps 1 … N − 1. A row whose weight is
+    infinite has no slack σ. Rows and cost are scaled to order 1.
 
-        (q, g) = `by_theta` · θ + (`by_reference` · reference + `by_price` · price, the bounds in force)
+        (q, g) = `by_theta` · θ + (the forecasts' `slope`, the `bounds` in force)
     """
 
     def __init__(self, design: Design) -> None:
@@ -57,22 +57,25 @@ class Prediction:
         self.usual_bias = (plant.G @ middle(plant.disturbance))[: plant.measured if bias_gain(design) else 0]
 
         limit_rows, limits, limit_weights = planned_limits(design)
-        state_rows = np.vstack([plant.states.rows[0], limit_rows])
+        preferred, preferred_weights = preferred_rows(design)
+        state_rows, self.preferred = np.vstack([plant.states.rows[0], limit_rows, preferred]), len(preferred)
         self.state_rows, self.state_ranges = _unit_rows(state_rows, state_scale(plant))
         self.input_rows, self.input_ranges = _unit_rows(plant.inputs.rows[0], self.u_scale)
         self.input_bounds = np.tile(plant.inputs.rows[1] / self.input_ranges, N - 1)
-        self.steady_bounds = np.concatenate([plant.states.h[np.isfinite(plant.states.h)], limits])
-        self._steady = np.tile(self.steady_bounds, (N, 1))
-        sides = np.concatenate([plant.states.upper, plant.states.lower, self.steady_bounds])
-        self._bounded = np.flatnonzero(np.isfinite(sides))
-        weights = np.concatenate([slack_weights(design), limit_weights]) * self.state_ranges**2
+        self.usual = usual = usual_outlook(design)
+        self._steady = np.tile(np.concatenate([plant.states.h[np.isfinite(plant.states.h)], limits]), (N, 1))
+        self._bounded = np.flatnonzero(np.isfinite(self._sides(*usual[3:5], *usual[6:])[0]))
+        weights = (
+            np.concatenate([slack_weights(design), limit_weights, preferred_weights]) * self.state_ranges**2
+        )
         self.weights = np.pad(
             np.tile(weights / self.cost_unit, N), (0, len(self.input_bounds)), constant_values=np.inf
         )
 
         self._path = path = self._roll_out()
         size = N * plant.inputs.size
-        gradient, self.by_reference, self.by_price = (part / self.cost_unit for part in self._gradient())
+        gradient, *slopes = (part / self.cost_unit for part in self._gradient())
+        self.by_reference, self.by_price, self.by_state_price = slopes
         rows = np.concatenate([*(self.state_rows @ path.x[1:]), *(self.input_rows @ path.u[1:])])
         self.P, self.G = (gradient[:, :size] + gradient[:, :size].T) / 2, rows[:, :size]
         self.by_theta = np.vstack([gradient[:, size:], -rows[:, size:]])
@@ -109,23 +112,37 @@ class Prediction:
             np.minimum(np.maximum(last, U.lower), U.upper, out=last)
         return self._theta
 
-    def offset(self, s: Situation) -> Array:
-        """The part of (q, g) that comes from the reference, the prices and the bounds in force."""
-        sides = np.concatenate((s.upper[1:], -s.lower[1:], self._steady), axis=1).take(self._bounded, axis=1)
-        bounds = np.minimum(sides / self.state_ranges, NO_BOUND)
-        q = self.by_reference.dot(s.reference.ravel()) + self.by_price.dot(s.price.ravel())
-        return np.concatenate((q, bounds.ravel(), self.input_bounds))
+    def slope(self, reference: Array, price: Array, state_price: Array | None) -> Array:
+        """The part of q that comes from the reference and the prices."""
+        q = self.by_reference.dot(reference.ravel()) + self.by_price.dot(price.ravel())
+        state_price = self.usual.state_price if state_price is None else state_price
+        return q + self.by_state_price.dot(state_price.ravel())
+
+    def bounds(self, lower: Array, upper: Array, least: Array | None, most: Array | None) -> Array:
+        """The part of g that comes from the bounds in force, and from the preferred ones."""
+        sides = self._sides(lower, upper, least, most).take(self._bounded, axis=1)
+        return np.concatenate((np.minimum(sides / self.state_ranges, NO_BOUND).ravel(), self.input_bounds))
+
+    def _sides(self, lower: Array, upper: Array, least: Array | None, most: Array | None) -> Array:
+        """A row a step. A preferred bound past the opposite real one is taken to lie on it."""
+        sides, m = [upper[1:], -lower[1:], self._steady], self._design.plant.measured
+        if self.preferred:
+            least = self.usual.preferred_lower if least is None else least
+            most = self.usual.preferred_upper if most is None else most
+            sides += [np.maximum(most, lower[:, :m])[1:], -np.minimum(least, upper[:, :m])[1:]]
+        return np.concatenate(sides, axis=1)
 
     def cost(self, s: Situation, y: Array) -> float:
         """The cost of the nominal plan with which y starts, without the slacks, in the user's units."""
         cost, point = self._design.cost, self._point(s, y)
         x, u, push, error, _ = (signal @ point for signal in self._path)
         total = self._targets.stage_costs(x[:-1], u, s.reference[:-1], s.price, push, error)
-        if cost.terminal is not None:
-            last = self._targets.input(s.reference[-1], push[-1], error[-1])
-            slope = self._targets.slope(s.reference[-1], s.price[-1], last, push[-1])
-            e = x[-1] - s.reference[-1]
-            total += float((cost.terminal @ e + slope) @ e)
+        state_price = self.usual.state_price if s.state_price is None else s.state_price
+        total += float(np.sum(state_price[:-1] * x[:-1, : state_price.shape[1]]))
+        last = self._targets.input(s.reference[-1], push[-1], error[-1])
+        slope = self._targets.slope(s.reference[-1], s.price[-1], last, push[-1], state_price[-1])
+        e = x[-1] - s.reference[-1]
+        total += float((slope if cost.terminal is None else cost.terminal @ e + slope) @ e)
         return total
 
     def plan(self, s: Situation, y: Array) -> Plan:
@@ -136,8 +153,8 @@ class Prediction:
     def _point(self, s: Situation, y: Array) -> Array:
         return np.concatenate([y[: len(self.P)], self.theta(s)])
 
-    def _gradient(self) -> tuple[Array, Array, Array]:
-        """That of the cost in v, as matrices on (v, θ), on the reference's rows and on the prices'."""
+    def _gradient(self) -> tuple[Array, ...]:
+        """That of the cost in v, as matrices on (v, θ), on the reference's rows and on each price's."""
         plant, cost, targets = self._design.plant, self._design.cost, self._targets
         x, u, push, error, one = self._path
         (n, m), N = plant.B.shape, self.steps
@@ -163,7 +180,9 @@ class Prediction:
             slope = targets.slope(reference, price, targets.by_reference @ reference, none[:n])
             by_reference[:, -1] = end @ (slope[:, :n] - 2 * cost.terminal)
             by_price[:, -1] += end @ slope[:, n:]
-        return gradient, by_reference.reshape(size, -1), by_price.reshape(size, -1)
+        by_state_price = x_by_v[:, :, : plant.measured].copy()
+        by_state_price[:, -1] = x_by_v[:, -1] @ targets.by_state_price
+        return gradient, *(part.reshape(size, -1) for part in (by_reference, by_price, by_state_price))
 
     def _roll_out(self) -> _Path:
         """For an unstable plant the later inputs include feedback.

@@ -12,7 +12,7 @@ from online.design.scales import radius
 from online.policy.prediction import Prediction
 from online.policy.weights import rate_rows
 
-_INPUT_SHARE = 0.95  # of U, at most, for fixed gains: the plan keeps the rest, and so stays feasible
+_INPUT_SHARE = 0.95  # of U: fixed gains stop answering a disturbance once they have asked for this much
 
 
 def impulse_response(A: Array, matrix: Array, steps: int) -> Array:
@@ -29,29 +29,34 @@ def least_tightening(plant: Plant, prediction: Prediction) -> Array:
     moved = (rows @ impulse_response(plant.A, plant.B, N)).any(axis=2)
     untouched: np.ndarray = np.cumsum(moved, axis=0) - moved == 0
     states = np.abs(rows @ impulse_response(plant.A, plant.G, N)) * untouched[:, :, None]
-    return stack(states, np.zeros((N - 1, len(prediction.input_rows), plant.disturbance.size)))
+    return summed(states, len(prediction.G))
 
 
-def fixed_responses(design: Design, prediction: Prediction) -> tuple[Array, Array]:
-    """How the state rows and the input rows answer w at each age, under the design's own feedback.
+def fixed_responses(design: Design, prediction: Prediction) -> Array:
+    """How the state rows answer w at each age, under the design's own feedback: (N, state rows, n_w).
 
-    Their shapes are (N, state rows, n_w) and (N − 1, input rows, n_w). A row's margin is the sum over
-    the ages so far of the most that its response makes of w: see `stack`. With a rate, the hard rows
-    have no margin, so that holding the input is always a plan.
+    A row's margin is the sum over the ages so far of the most that its response makes of w. The rows of U
+    keep none. The guarantee rests on the first input alone, and a plan that could never switch fully on or
+    off would find storage worthless. Nor do those of a rate, so that holding the input is always a plan.
     """
     plant, rows = design.plant, np.abs(prediction.input_rows)
     one_sided = rows @ np.isinf(plant.inputs.extent).any(axis=0) > 0
     allowed = np.where(one_sided, np.inf, _INPUT_SHARE * rows @ radius(plant.inputs))
-    states, inputs = _responses(plant, prediction, design.feedback, allowed)
-    if plant.rate is not None:
-        states[:, rate_rows(plant, prediction.state_rows)] = 0
-        inputs[:, :, :] = 0
-    return states, inputs
+    states = _responses(plant, prediction, design.feedback, allowed)[0]
+    states[:, rate_rows(plant, prediction.state_rows)] = 0
+    states[:, states.shape[1] - prediction.preferred :] = 0
+    return states
 
 
 def fixed_tightening(design: Design, prediction: Prediction) -> Array:
     """The tightening under the design's own feedback."""
-    return stack(*map(np.abs, fixed_responses(design, prediction)))
+    return summed(np.abs(fixed_responses(design, prediction)), len(prediction.G))
+
+
+def summed(states: Array, rows: int) -> Array:
+    """Responses of the state rows, summed over the age of the disturbance, for all the prediction's rows."""
+    sums = np.concatenate(np.cumsum(states, axis=0))
+    return np.concatenate([sums, np.zeros((rows - len(sums), *sums.shape[1:]))])
 
 
 def trial_tightenings(design: Design, prediction: Prediction) -> Array:
@@ -64,7 +69,11 @@ def trial_tightenings(design: Design, prediction: Prediction) -> Array:
     unlimited = np.full(len(prediction.input_rows), np.inf)
     with np.errstate(all="ignore"):  # holding a row may take gains that blow up
         gains = [*holding, design.feedback, np.zeros_like(design.feedback)]
-        trials = np.array([stack(*map(np.abs, _responses(plant, prediction, K, unlimited))) for K in gains])
+        sums = (
+            [np.abs(part).cumsum(axis=0) for part in _responses(plant, prediction, K, unlimited)]
+            for K in gains
+        )
+        trials = np.array([np.concatenate([*states, *inputs]) for states, inputs in sums])
     return np.unique(np.nan_to_num(trials, nan=1e30, posinf=1e30), axis=0)
 
 
@@ -81,8 +90,3 @@ def _responses(plant: Plant, prediction: Prediction, feedback: Array, allowed: A
         inputs.append(share * prediction.input_rows @ gain)
         response = plant.A @ response + share * plant.B @ gain
     return np.array(states), np.array(inputs)[:-1]
-
-
-def stack(states: Array, inputs: Array) -> Array:
-    """Sum the responses over the age of the disturbance, in the order of the prediction's rows."""
-    return np.concatenate([*np.cumsum(states, axis=0), *np.cumsum(inputs, axis=0)])

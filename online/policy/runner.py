@@ -7,7 +7,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from online.arguments import Outlook, read_vector
+from online.arguments import read_vector
 from online.design import Design
 from online.design.plant import Array
 from online.design.scales import middle
@@ -24,7 +24,7 @@ from online.policy.affine import AffinePolicy
 from online.policy.backup import BackupPolicy
 from online.policy.estimator import Estimator, conformal_rank, default_estimator, learned_estimator
 from online.policy.fallback import Fallback
-from online.policy.situation import Policy, Situation
+from online.policy.situation import Outlook, Policy, Situation
 from online.policy.targets import OffsetEstimator
 
 _BOXES = 256  # that are remembered: the account comes back to the same values
@@ -71,7 +71,7 @@ class PolicyRunner:
             for y in (np.clip(outlook.reference[0], *plant.states.extent), middle(plant.states)):
                 x = plant.at_rest(y[: plant.measured], known[0])
                 admissible = chain.options(chain.position(x, known[0]), 0)[0]
-                box, forecasts = self._default_box(credit), (known, *outlook[1:])
+                box, forecasts = self._default_box(credit), (known, *outlook[1:5])
                 with suppress(Exception):  # a step will report it
                     policy.warm(Situation(x, 0, 0, credit / self._unit, *box, *forecasts, admissible))
                     break
@@ -119,7 +119,8 @@ class PolicyRunner:
                 rank = conformal_rank(self._learned.count, self._confidence(credit))
                 lower, upper, detail = self._learned.estimate(rank, outlook.known)
             account = state.t, state.violations, credit / self._unit
-            situation = Situation(x, *account, lower, upper, *outlook, admissible)
+            situation = Situation(x, *account, lower, upper, *outlook[:5], admissible)
+            situation.state_price, situation.preferred_lower, situation.preferred_upper = outlook[5:]
             if state.bias is not None or detail is not None:
                 situation.bias, situation.w_detail = state.bias, detail
             return (self._backup if on_backup else self._policy)(situation)
@@ -142,7 +143,7 @@ class PolicyRunner:
                 *s[1:-1],
                 Admissible(limits, at, given.level, copied(given.constraints), copy(given.shift)),
             )
-            own.bias, own.w_detail = copy(s.bias), s.w_detail
+            vars(own).update(vars(s), bias=copy(s.bias))
             return Proposal(read_vector("The policy's input", policy(own), names))
 
         return ask

@@ -49,6 +49,10 @@ class Targets:
         self._previous = design.plant.previous
         n, m = design.plant.B.shape
         self.given = np.zeros(m) if cost.input_reference is None else cost.input_reference
+        # The plan's last state pays its price once, or with the cost to go, for all that follows too.
+        self.by_state_price = (np.eye(n) if cost.terminal_slope is None else cost.terminal_slope)[
+            :, : design.plant.measured
+        ]
         self.by_reference, self.by_push = np.zeros((2, m, n))
         if cost.auto_input or bias_gain(design):
             by_reference, self.by_push, constant = _holding_input(design.plant, cost.Q)
@@ -72,13 +76,21 @@ class Targets:
             total += np.sum(change @ cost.S * change)
         return float(total)
 
-    def slope(self, reference: Array, price: Array, input_reference: Array, push: Array) -> Array:
-        """The gradient of the terminal cost at the reference, if all four hold from the plan's end on."""
+    def slope(
+        self,
+        reference: Array,
+        price: Array,
+        input_reference: Array,
+        push: Array,
+        state_price: Array | None = None,
+    ) -> Array:
+        """The gradient of the last state's cost at the reference, if all five hold from the plan's end on."""
         cost = self._cost
+        priced = np.zeros_like(reference) if state_price is None else self.by_state_price @ state_price
         if cost.terminal is None or cost.terminal_slope is None:
-            return np.zeros_like(reference)
+            return priced
         linear = np.concatenate([-2 * cost.Q @ reference, price - 2 * cost.R @ input_reference, push])
-        return cost.terminal_slope @ linear + 2 * cost.terminal @ reference
+        return cost.terminal_slope @ linear + 2 * cost.terminal @ reference + priced
 
 
 def _holding_input(plant: Plant, Q: Array) -> tuple[Array, Array, Array]:

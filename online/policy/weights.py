@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from online.design import Design
 from online.design.plant import Array, Plant
-from online.design.scales import input_scale, state_scale
+from online.design.scales import input_scale, middle, state_scale
 from online.errors import InputError
 
 _STIFFNESS = 1000.0  # by default, missing a bound by the state's scale costs this many typical steps
+_GIVING_WAY = 30.0  # a real bound weighs this many times a preferred one
+_NARROWEST = 1 / 30  # of a state's scale: preferred bounds that lie closer make the weights no heavier
 _MIXED_STIFFNESS = 1e6  # the same for a mixed limit, which outweighs the bounds that may be crossed
 
 
@@ -16,14 +18,16 @@ def typical_cost(design: Design) -> float:
     """The stage cost with each signal one natural unit from where it is wanted; 1 if nothing costs."""
     cost, x, u = design.cost, state_scale(design.plant), input_scale(design.plant)
     R = cost.R if cost.S is None else cost.R + cost.S
-    return float(np.diag(cost.Q) @ x**2 + np.diag(R) @ u**2 + np.abs(cost.price) @ u) or 1.0
+    on_states = 0.0 if cost.state_price is None else np.abs(cost.state_price) @ x[: len(cost.state_price)]
+    paid = np.abs(cost.paid(cost.price[None], middle(design.plant.known)[None])[0]) @ u
+    return float(np.diag(cost.Q) @ x**2 + np.diag(R) @ u**2 + paid + on_states) or 1.0
 
 
 def state_weights(design: Design) -> Array:
     """λ for each measured state and then for each general row of X."""
     plant, chosen = design.plant, design.settings.slack_weight
     scale = state_scale(plant)
-    widths = np.concatenate([scale[: plant.measured], np.abs(plant.states.H) @ scale])
+    widths = np.concatenate([_half_bands(design), np.abs(plant.states.H) @ scale])
     if chosen is None:
         return _STIFFNESS * typical_cost(design) / np.where(widths > 0, widths, 1.0) ** 2
     if isinstance(chosen, tuple) and len(chosen) != len(widths):
@@ -41,6 +45,25 @@ def slack_weights(design: Design) -> Array:
     own = weights[:measured]
     bounded = [own[np.isfinite(side[:measured])] for side in (states.upper, states.lower)]
     return np.concatenate([*bounded, weights[measured:][np.isfinite(states.h)]])
+
+
+def preferred_rows(design: Design) -> tuple[Array, Array]:
+    """The finite preferred bounds as rows on the state, the upper ones first, and λ for each."""
+    plant, preferred = design.plant, design.cost.preferred
+    rows = np.eye(plant.measured, len(plant.A))
+    finite = np.zeros(2 * len(rows), bool) if preferred is None else np.isfinite(preferred[::-1]).ravel()
+    weights = np.tile(state_weights(design)[: len(rows)] / _GIVING_WAY, 2)
+    return np.vstack([rows, -rows])[finite], weights[finite]
+
+
+def _half_bands(design: Design) -> Array:
+    """Each measured state's scale, or where a preferred bound narrows its band, half of what is left."""
+    plant, preferred = design.plant, design.cost.preferred
+    scale, (lower, upper) = state_scale(plant)[: plant.measured], plant.states.extent[:, : plant.measured]
+    if preferred is None:
+        return scale
+    half = (np.minimum(upper, preferred[1]) - np.maximum(lower, preferred[0])) / 2
+    return np.clip(half, _NARROWEST * scale, scale)
 
 
 def planned_limits(design: Design) -> tuple[Array, Array, Array]:

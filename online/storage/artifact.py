@@ -23,6 +23,7 @@ _CALIBRATION = ("centre", "quantiles", "residuals", "known")
 
 # All that version 1 holds, and a release that knows no later one understands.
 _SETTINGS_1 = ("horizon", "alpha", "bound", "eta", "alpha_0", "alpha_low", "alpha_max", "slack_weight")
+_COST_3 = ("state_price", "preferred", "efficiency")  # what version 3 adds
 
 
 def save(design: Design, path: PathLike) -> None:
@@ -46,6 +47,8 @@ def load(path: PathLike) -> Design:
 
 def format_version(design: Design) -> int:
     """The oldest version that can hold the design, so that targets in the field keep loading it."""
+    if any(getattr(design.cost, name) is not None for name in _COST_3):
+        return 3
     parts = design.plant, design.cost, design.calibration
     later = (
         any(_optional("", part) for part in parts if part)

@@ -18,7 +18,7 @@ from online.storage.files import PathLike
 Contents = dict[str, Any]
 
 FORMAT = "dad-mpc"
-FORMAT_VERSION = 2  # the newest
+FORMAT_VERSION = 3  # the newest
 
 _LAYOUT = ("v108", "v108")  # HDF5 1.8: read by every tool, and the first to checksum its own structure
 _HEAP = b"GCOL\x01"  # starts the one structure that it does not checksum, where `format` is kept

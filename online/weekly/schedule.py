@@ -12,10 +12,12 @@ from online.design import Design
 from online.design.plant import Array
 from online.errors import InputError
 from online.guarantee.schedule import foresight, refuse_narrower
+from online.policy.situation import OUTWARD, refuse_unplanned, usual_outlook
 from online.storage.files import PathLike
 from online.storage.toml_file import load_tables, read_text
 from online.weekly.calendar import DAY, QUARTER, Holidays, Period, Whole, read_zone, wall_clock
 
+SCHEDULED = ("lower", "upper", "reference", "price", "state_price", "preferred_lower", "preferred_upper")
 _KEYS = ("time_zone", "holidays", "otherwise", "period")
 _LONGEST = 200 * 365 * DAY  # seconds that one call may cover
 _YEARS = (1900, 9000)
@@ -25,17 +27,21 @@ _ON_TIME = 1e-3  # seconds: a sample that rounding puts this much before an edge
 
 def usual_columns(design: Design) -> dict[str, dict[str, float]]:
     """For each scheduled keyword of a step, the names of its columns and the design's own values."""
-    plant, measured = design.plant, design.plant.states.names[: design.plant.measured]
-    usual = {
-        "lower": (measured, plant.states.lower),
-        "upper": (measured, plant.states.upper),
-        "reference": (measured, design.cost.reference),
-        "price": (plant.inputs.names, design.cost.price),
-    }
+    plant, usual = design.plant, usual_outlook(design)._asdict()
+    names = dict.fromkeys(SCHEDULED, plant.states.names[: plant.measured]) | {"price": plant.inputs.names}
+    usual |= {"lower": plant.states.lower[None], "upper": plant.states.upper[None]}  # not drawn in by noise
     return {
-        key: {f"{name}_{key}": value for name, value in zip(names, values.tolist(), strict=False)}
-        for key, (names, values) in usual.items()
+        key: {f"{name}_{key}": value for name, value in zip(names[key], usual[key][0].tolist(), strict=False)}
+        for key in SCHEDULED
     }
+
+
+def refuse_unusable(design: Design, key: str, rows: Array, place: str = "") -> None:
+    """Refuse a bound that is narrower than the design's, or a preferred one that the design lacks."""
+    if key in ("lower", "upper"):
+        refuse_narrower(design.plant, key, rows, place)
+    elif key.startswith("preferred"):
+        refuse_unplanned(design.plant.states.names, key, rows, getattr(usual_outlook(design), key)[0])
 
 
 class WeeklySchedule:
@@ -88,7 +94,7 @@ class WeeklySchedule:
             raise InputError(f"{path}: {error}") from None
 
     def rows(self, start: datetime | float, count: int | None = None) -> dict[str, Array]:
-        """Those of lower, upper, reference and price that the schedule sets, a row a step from `start`.
+        """The keywords of a step that the schedule sets, each with a row a step from `start`.
 
         `start` is a POSIX time or a datetime; one with no zone is on the schedule's clock. By default
         there are as many rows as a step can use. A bound or reference is that of the sample's instant,
@@ -172,14 +178,14 @@ class WeeklySchedule:
     def _number(self, name: str, value: Any) -> float:
         if name not in self._names():
             raise InputError(f"{name!r} fits no signal. Choose from days, hours, {', '.join(self._names())}.")
-        wider = -1 if name in self._columns["lower"] else 1 if name in self._columns["upper"] else 0
+        key = next((key for key, names in self._columns.items() if name in names), "")
+        wider = OUTWARD.get(key, 0)
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not is_number or not (abs(value) < _HUGE or value == wider * math.inf):
             raise InputError(f"{name} is not a finite number. Write one with no quotes and no unit.")
         if wider:
-            side = "lower" if wider < 0 else "upper"
-            row = [*(self._columns[side] | {name: value}).values()]
-            refuse_narrower(self._design.plant, side, np.array([row], float))
+            row = [*(self._columns[key] | {name: value}).values()]
+            refuse_unusable(self._design, key, np.array([row], float))
         known = self._design.plant.known
         if name in known.names:
             low, high = known.extent[:, known.names.index(name)]

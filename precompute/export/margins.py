@@ -24,12 +24,12 @@ _FEWEST_GRADES = 256
 def add_margins(tables: Tables, design: Design, p: Prediction, rows: Rows) -> None:
     design = replace(design, plant=design.plant.as_read)
     W, unit, calibration = design.plant.disturbance, w_unit(design), design.calibration
-    learned, (states, inputs) = learned_estimator(design), fixed_responses(design, p)
+    learned, states = learned_estimator(design), fixed_responses(design, p)
     axes, ellipsoid, responses = np.ones(W.size), np.zeros((0, W.size + 1)), np.zeros((0, W.size))
     spans, factors, steps = np.zeros((0, 2)), np.zeros((0, 2)), np.zeros((0, 2))
     tightening = fixed_tightening(design, p)[rows.kept] * unit
     if isinstance(learned, Ellipsoid):
-        reach, steady = learned.tables(states, inputs)
+        reach, steady = learned.tables(states, len(p.G))
         scores = _graded(tables, design, learned.radii[:, None])
         axes, ellipsoid = np.linalg.norm(learned.shape, axis=1) / unit, np.c_[steady * unit, reach][rows.kept]
     elif isinstance(learned, Conditional):
@@ -37,7 +37,7 @@ def add_margins(tables: Tables, design: Design, p: Prediction, rows: Rows) -> No
         scores = _graded(tables, design, learned.scores / unit)
         spans = np.c_[learned.spans[0], (points - 1) / (learned.spans[1] - learned.spans[0])]
         factors, steps = learned.factors.swapaxes(1, 2).reshape(-1, points), np.c_[rows.step, rows.kind]
-        by_age = np.concatenate([states, np.pad(inputs, ((0, 1), (0, 0), (0, 0)))], axis=1)
+        by_age = np.pad(states, ((0, 0), (0, len(p.input_rows)), (0, 0)))
         responses = by_age.swapaxes(0, 1).reshape(-1, W.size) * unit
     elif calibration is not None:
         by_rank = np.pad(calibration.quantiles, ((1, 1), (0, 0)), constant_values=((0, np.inf), (0, 0)))

@@ -162,13 +162,12 @@ def _add_terms(
     by_w, planned, body = by_lower + by_upper, len(p.P), len(rows.kept)
     origin = worth_centring(middle(X), state_scale(plant))
     usual = by_x @ origin + by_w @ middle(W) + by_one[:, 0] + by_known @ np.tile(middle(D), N)
-    usual[:planned] += p.by_reference @ np.tile(cost.reference, N + 1) + p.by_price @ np.tile(cost.price, N)
+    usual[:planned] += p.slope(p.usual.reference, p.usual.price, None)
     off_centre = design.calibration and (design.calibration.centre != middle(W)).any()
     expected = by_w * w_unit(design) if off_centre and not by_bias.shape[1] else by_bias
     terms = np.c_[by_x * state_scale(plant), expected, usual]
 
-    of_X = np.r_[X.upper[np.isfinite(X.upper)], -X.lower[np.isfinite(X.lower)]]
-    limits = np.r_[np.tile(np.r_[of_X, p.steady_bounds] / p.state_ranges, N), p.input_bounds]
+    limits = p.bounds(p.usual.lower, p.usual.upper, None, None)
     bounds, used = np.full((2, body), OPEN), rows.row >= 0
     bounds[rows.side[used], rows.row[used]] = limits[used]
     # Heights are measured from a bound, or from between the two, which keeps a float's digits.
@@ -189,9 +188,23 @@ def _add_terms(
     tables.bands(free_by_reference=(to_free @ by_reference).T, free_by_price=(to_free @ p.by_price).T)
 
     slots = np.where(used, rows.row + len(M) * rows.side, -1)[: N * len(p.state_rows)].reshape(N, -1)
-    bound_slots = np.full((N, 2 * X.size), -1)
-    bound_slots[:, X.present[: 2 * X.size]] = slots[:, : len(of_X)]
-    tables.indices(bound_slots=bound_slots.reshape(N, 2, -1)[:, ::-1, :m].reshape(N, -1))
+    real, preferred = np.full((N, 2 * X.size), -1), np.full((N, 2 * m), -1)
+    sided = X.present[: 2 * X.size]
+    real[:, sided] = slots[:, : sided.sum()]
+    tables.indices(bound_slots=real.reshape(N, 2, -1)[:, ::-1, :m].reshape(N, -1))
+    wished = np.array([-p.usual.preferred_lower[0], p.usual.preferred_upper[0]])
+    preferred[:, np.isfinite(wished[::-1]).ravel()] = slots[:, slots.shape[1] - p.preferred :]
+    tables.size(PREFERRED=p.preferred > 0, STATE_PRICED=cost.state_price is not None)
+    tables.indices(
+        preferred_slots=preferred.reshape(N, 2, -1)[: N * bool(p.preferred), ::-1].reshape(-1, 2 * m)
+    )
+    tables.exact(preferred=wished, state_price=p.usual.state_price[0])
+    by_state_price = (to_free @ p.by_state_price).T
+    tables.bands(free_by_state_price=by_state_price[: len(by_state_price) * (cost.state_price is not None)])
+    table = np.zeros((0, 2, 0)) if cost.efficiency is None else cost.efficiency
+    tables.size(EFFICIENCY=table.shape[2])
+    tables.exact(efficiency=table)
+    tables.indices(efficiency_of=[] if cost.efficiency_of is None else cost.efficiency_of)
 
 
 def w_unit(design: Design) -> Array:

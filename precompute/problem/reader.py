@@ -67,7 +67,7 @@ def parse_problem(text: str, path: PathLike) -> Problem:
     return Problem(
         name=top.values.get("name") or _name_from(Path(path)),
         plant=plant,
-        cost=read_cost(tables["cost"], plant),
+        cost=read_cost(tables["cost"], tables["states"], plant),
         settings=_read_settings(tables["controller"], plant, estimator),
         count=count,
         method=method,

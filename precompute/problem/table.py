@@ -14,14 +14,15 @@ from precompute.errors import ProblemError
 _REGION = ("names", "lower", "upper", "H", "h")
 LAGS = ("A_lags", "B_lags", "E_lags", "G_lags")
 CORNERS = ("A_corners", "B_corners", "input_gain")
+PREFERRED = ("preferred_lower", "preferred_upper")
 KEYS = {
     "model": ("A", "B", "E", "G", "c", "C", *LAGS, *CORNERS, "sample_time", "continuous"),
-    "states": (*_REGION, "hard_lower", "hard_upper", "noise", "setback_lower", "setback_upper"),
+    "states": (*_REGION, "hard_lower", "hard_upper", "noise", "setback_lower", "setback_upper", *PREFERRED),
     "inputs": (*_REGION, "rate"),
     "mixed": ("Hx", "Hu", "h"),
     "known": _REGION,
     "disturbance": (*_REGION, "from_log", "measured"),
-    "cost": ("Q", "R", "reference", "price", "S", "input_reference", "terminal"),
+    "cost": ("Q", "R", "reference", "price", "state_price", "S", "input_reference", "terminal", "efficiency"),
     "controller": tuple(field.name for field in fields(Settings)),
     "sets": ("count", "method"),
     "calibration": ("log", "rows", "resample", "estimator", "format"),

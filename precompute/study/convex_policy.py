@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 import cvxpy as cp
@@ -13,8 +14,9 @@ from online.design.plant import Array, Plant
 from online.errors import DadMpcError, InputError
 from online.policy.prediction import Prediction
 from online.policy.responses import fixed_tightening
+from online.policy.situation import is_priced, usual_outlook
 from online.policy.targets import Targets, bias_gain
-from online.policy.weights import planned_limits, slack_weights
+from online.policy.weights import planned_limits, preferred_rows, slack_weights
 
 if TYPE_CHECKING:
     from online import Situation
@@ -28,13 +30,14 @@ class CvxpyPolicy:
     """With m the midpoint of the estimated box and u_i = ū_i + Σ_{j<i} K_ij (w_j − m):
 
         minimise    Σ_{i<N} ℓ(x̄_i − reference_i, ū_i − input reference_i) + Δū_iᵀ S Δū_i + price_iᵀ ū_i
-                    + the terminal cost of x̄_N + Σ_{i=1..N} Σ_rows λ σ_i²
+                    + state_price_iᵀ x̄_i + the terminal cost of x̄_N + Σ_{i=1..N} Σ_rows λ σ_i²
         subject to  F x_i ≤ f_i + σ_i and u_i ∈ U for every w in the box, and u_0 admissible,
 
     where x̄ is the trajectory under w = m, or under the estimate of a steady error. The rows F are those of
-    X, the rates and the mixed limits. `stage_cost` is ℓ: it maps two cvxpy vectors to a convex scalar, and
-    is the design's Q and R by default. The gains K are free, whatever the design says, unless `gains` is
-    "fixed". The problem is compiled once for each size of the admissible set, and solved by Clarabel.
+    X, the rates, the mixed limits and, with no margin, the preferred bounds. `stage_cost` is ℓ: it maps
+    two cvxpy vectors to a convex scalar, and is the design's Q and R by default. The gains K are free,
+    whatever the design says, unless `gains` is "fixed" or there is a price or a preferred bound. The
+    problem is compiled once for each size of the admissible set, and solved by Clarabel.
     """
 
     def __init__(self, design: Design, stage_cost: StageCost | None = None, *, gains: str = "free") -> None:
@@ -42,13 +45,15 @@ class CvxpyPolicy:
         self._design, self._targets, plant = design, Targets(design), design.plant
         horizon, n_x, n_u = design.settings.horizon, plant.states.size, plant.inputs.size
         F_limits, self._limits, limit_weights = planned_limits(design)
-        F_x, (F_u, f_u) = np.vstack([plant.states.rows[0], F_limits]), plant.inputs.rows
+        F_preferred, preferred_weights = preferred_rows(design)
+        F_x, (F_u, f_u) = np.vstack([plant.states.rows[0], F_limits, F_preferred]), plant.inputs.rows
+        self._usual = usual_outlook(design)
 
         self._start = cp.Parameter(n_x)
         self._drift = cp.Parameter((horizon, n_x))  # E d_i + G m + c
         self._radius = cp.Parameter(plant.disturbance.size)
         self._reference = cp.Parameter((horizon, n_x))
-        self._price = cp.Parameter((horizon, n_u))
+        self._price, self._state_price = cp.Parameter((horizon, n_u)), cp.Parameter((horizon, plant.measured))
         self._bounds = cp.Parameter((horizon, len(F_x))) if len(F_x) else None  # f_1 … f_N
         moves = self._targets.given.any() or self._targets.by_push.any()
         self._input_reference = cp.Parameter((horizon, n_u)) if moves else None
@@ -56,8 +61,9 @@ class CvxpyPolicy:
 
         x = cp.Variable((horizon + 1, n_x))
         self._u = u = cp.Variable((horizon, n_u))
-        margins = _fixed_margins if gains == "fixed" else _free_margins
-        state_margins, input_margins = margins(design, F_x, self._radius)
+        free = gains != "fixed" and not design.cost.economic
+        state_margins, input_margins = (_free_margins if free else _fixed_margins)(design, F_x, self._radius)
+        self._under_a_price = cache(lambda: CvxpyPolicy(design, stage_cost, gains="fixed")) if free else None
 
         cost = self._cost(stage_cost, x, u)
         self._constraints = [x[0] == self._start, x[1:] == x[:-1] @ plant.A.T + u @ plant.B.T + self._drift]
@@ -66,7 +72,7 @@ class CvxpyPolicy:
         if self._bounds is not None:
             # The variable is √λ σ, which keeps the Hessian in scale whatever λ is.
             slack = cp.Variable(self._bounds.shape)
-            give = np.diag(np.concatenate([slack_weights(design), limit_weights]) ** -0.5)
+            give = np.diag(np.concatenate([slack_weights(design), limit_weights, preferred_weights]) ** -0.5)
             self._constraints.append(x[1:] @ F_x.T + state_margins <= self._bounds + slack @ give)
             cost += cp.sum_squares(slack)
         self._objective = cp.Minimize(cost)
@@ -77,6 +83,8 @@ class CvxpyPolicy:
 
     def solve(self, situation: "Situation") -> tuple[Array, float]:
         """The first input and the optimal cost. A failed or inaccurate solve is an error."""
+        if self._under_a_price and is_priced(situation):
+            return self._under_a_price().solve(situation)
         constant = self._set_parameters(situation)
         Gu, J, g = situation.admissible.rows()
         finite = g < np.inf
@@ -102,13 +110,12 @@ class CvxpyPolicy:
         cost, previous = self._design.cost, self._design.plant.previous
         off = u if self._input_reference is None else u - self._input_reference
         total = _running_cost(self._design, stage_cost, x[:-1] - self._reference, off)
-        total += cp.sum(cp.multiply(self._price, u))
+        total += cp.sum(cp.multiply(self._price, u)) + self._slope @ x[-1]
+        total += cp.sum(cp.multiply(self._state_price, x[:-1, : self._design.plant.measured]))
         if cost.S is not None and cost.S.any():
             total += cp.sum_squares((u - x[:-1, previous:][:, : u.shape[1]]) @ _root(cost.S))
-        if cost.terminal is not None:
-            total += self._slope @ x[-1]
-            if cost.terminal.any():
-                total += cp.sum_squares((x[-1] - self._end) @ _root(cost.terminal))
+        if cost.terminal is not None and cost.terminal.any():
+            total += cp.sum_squares((x[-1] - self._end) @ _root(cost.terminal))
         return total
 
     def _set_parameters(self, s: "Situation") -> float:
@@ -124,19 +131,26 @@ class CvxpyPolicy:
             last[:] = np.clip(last, plant.inputs.lower, plant.inputs.upper)
         self._start.value, self._drift.value, self._radius.value = start, push, s.w_upper - middle
         self._reference.value, self._price.value = s.reference[:-1], s.price
+        state_price, least, most = (
+            getattr(self._usual, key) if getattr(s, key, None) is None else getattr(s, key)
+            for key in ("state_price", "preferred_lower", "preferred_upper")
+        )
+        self._state_price.value = state_price[:-1]
         if self._bounds is not None:
-            region = plant.states
+            region, m = plant.states, plant.measured
             upper, lower = s.upper[1:, np.isfinite(region.upper)], s.lower[1:, np.isfinite(region.lower)]
             steady = np.concatenate([region.h[np.isfinite(region.h)], self._limits])
-            bounds = np.hstack([upper, -lower, np.tile(steady, (len(upper), 1))])
+            most = np.maximum(most, s.lower[:, :m])[1:, np.isfinite(self._usual.preferred_upper[0])]
+            least = np.minimum(least, s.upper[:, :m])[1:, np.isfinite(self._usual.preferred_lower[0])]
+            bounds = np.hstack([upper, -lower, np.tile(steady, (len(upper), 1)), most, -least])
             self._bounds.value = np.minimum(bounds, _NO_BOUND)
         if self._input_reference is not None:
             rows = zip(s.reference[:-1], push, strict=True)
             self._input_reference.value = np.array([targets.input(*row, error) for row in rows])
-        if self._design.cost.terminal is None:
-            return 0.0
         end = s.reference[-1]
-        slope = targets.slope(end, s.price[-1], targets.input(end, push[-1], error), push[-1])
+        slope = targets.slope(
+            end, s.price[-1], targets.input(end, push[-1], error), push[-1], state_price[-1]
+        )
         self._end.value, self._slope.value = end, slope
         return -float(slope @ end)
 
@@ -183,17 +197,11 @@ def _root(matrix: Array) -> Array:
 
 
 def _fixed_margins(design: Design, F_x: Array, radius: cp.Parameter) -> tuple[cp.Expression, cp.Expression]:
-    """The room that the rows F_x and those of U keep for disturbances, with a line for each step."""
+    """The margins that the rows F_x and those of U keep for disturbances, with a line for each step."""
     p = Prediction(design)
-    states, inputs = np.split(fixed_tightening(design, p), [p.steps * len(F_x)])
-    inputs = np.pad(inputs, ((len(p.input_ranges), 0), (0, 0)))
-    on_states, on_inputs = (
-        cp.reshape(np.tile(ranges, p.steps)[:, None] * rows @ radius, (p.steps, len(ranges)), order="C")
-        if len(ranges)
-        else cp.Constant(0)
-        for rows, ranges in [(states, p.state_ranges), (inputs, p.input_ranges)]
-    )
-    return on_states, on_inputs
+    rows = np.tile(p.state_ranges, p.steps)[:, None] * fixed_tightening(design, p)[: p.steps * len(F_x)]
+    none = cp.Constant(0)
+    return cp.reshape(rows @ radius, (p.steps, len(F_x)), order="C") if len(F_x) else none, none
 
 
 def _free_margins(design: Design, F_x: Array, radius: cp.Parameter) -> tuple[cp.Expression, cp.Expression]:

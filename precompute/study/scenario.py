@@ -50,6 +50,9 @@ class Scenario:
     clock: Clock | None = None
     corners: NDArray[np.int64] | None = None  # (T,): which of the model's corners is the true plant
     noise: Array | None = None  # (T + 1, measured): reading − true value, where the true one is known
+    state_price: Array | None = None
+    preferred_lower: Array | None = None
+    preferred_upper: Array | None = None
 
     @property
     def steps(self) -> int:

@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from online.design import Design
 from online.design.plant import Array, Plant
 from online.errors import InputError
-from online.guarantee.schedule import foresight, refuse_narrower
+from online.guarantee.schedule import foresight
+from online.policy.situation import OUTWARD
 from online.storage.files import PathLike
-from online.weekly.schedule import WeeklySchedule, usual_columns
+from online.weekly.schedule import WeeklySchedule, refuse_unusable, usual_columns
 from precompute.errors import LogError
 from precompute.logs import LogOptions, read_log
 from precompute.logs.header import PREVIEW_ROWS, positions_of
@@ -37,7 +38,7 @@ class Weeks(NamedTuple):
 
 
 Schedule = dict[str, Array] | Weeks
-"""A dict holds rows for some of the fields lower, upper, reference and price of a `Scenario`."""
+"""A dict holds rows for some of the `SCHEDULED` fields of a `Scenario`."""
 
 _LOOKS_SCHEDULED = re.compile(r"[_ ](lower|upper|reference|price)\s*([(\[].*)?$", re.IGNORECASE)
 
@@ -65,12 +66,12 @@ def schedule_from(
     for key, value in (given or {}).items():
         if key not in usual:
             raise InputError(f"schedule holds {key!r}. Choose from {', '.join(usual)}.")
-        rows[key] = given_rows(key, value, tuple(usual[key]), {"lower": -np.inf, "upper": np.inf}.get(key, 0))
+        rows[key] = given_rows(key, value, tuple(usual[key]), OUTWARD[key] * np.inf if key in OUTWARD else 0)
     return rows
 
 
 def read_schedule(design: Design, path: PathLike, options: LogOptions) -> dict[str, Array]:
-    """A table's columns STATE_lower, STATE_upper, STATE_reference and INPUT_price.
+    """A table's columns such as STATE_lower and INPUT_price.
 
     A signal with no column keeps the design's value.
     """
@@ -83,8 +84,8 @@ def read_schedule(design: Design, path: PathLike, options: LogOptions) -> dict[s
         if own.keys() & columns.keys()
     }
     try:
-        for side in sorted(schedules.keys() & {"lower", "upper"}):
-            refuse_narrower(design.plant, side, schedules[side], " at step {}")
+        for key, rows in schedules.items():
+            refuse_unusable(design, key, rows, " at step {}")
     except InputError as error:
         raise LogError(f"{path}: {error}") from None
     return schedules

@@ -16,7 +16,9 @@ from online.design.plant import Array, Plant
 from online.design.scales import middle, state_scale
 from online.errors import DadMpcError
 from online.policy import fallback
+from online.policy.situation import usual_outlook
 from online.policy.targets import Targets
+from online.weekly.schedule import SCHEDULED
 from precompute.progress import Progress, muted, silent
 from precompute.study.scenario import Scenario, windows
 from precompute.study.truth import as_written
@@ -183,9 +185,21 @@ def total_cost(design: Design, scenario: Scenario, x: Array, u: Array) -> float:
     plant, cost, m = design.plant, design.cost, design.plant.measured
     reference = np.tile(cost.reference, (len(x), 1))
     reference[:, :m] = in_force(scenario.reference, cost.reference[:m], len(x))
-    price = in_force(scenario.price, cost.price, len(u))
     push = scenario.known[: len(u)] @ plant.E.T + plant.G @ middle(plant.disturbance) + plant.c
-    return Targets(design).stage_costs(x, u, reference, price, push, np.zeros_like(push))
+    unpriced = Targets(design).stage_costs(x, u, reference, np.zeros_like(u), push, np.zeros_like(push))
+    return unpriced + bill(design, scenario, x, u)
+
+
+def prices(design: Design, scenario: Scenario, steps: int) -> tuple[Array, Array]:
+    """The price of each input, over any efficiency, and of each measured state, at the first steps."""
+    price = design.cost.paid(in_force(scenario.price, design.cost.price, steps), scenario.known[:steps])
+    return price, in_force(scenario.state_price, usual_outlook(design).state_price[0], steps)
+
+
+def bill(design: Design, scenario: Scenario, x: Array, u: Array) -> float:
+    """The prices' part of the cost."""
+    of_inputs, of_states = prices(design, scenario, len(u))
+    return float(np.sum(of_inputs * u) + np.sum(of_states * x[: len(u), : design.plant.measured]))
 
 
 def in_force(schedule: Array | None, default: Array, times: int) -> Array:
@@ -212,9 +226,10 @@ def _model_errors(plant: Plant, scenario: Scenario) -> Iterator[Array | None]:
 def _schedules(controller: Controller, scenario: Scenario) -> Iterator[dict[str, Any]]:
     """The schedules, as far ahead as they can be used, at times 0 … T, as keywords of `Controller.step`."""
     N, promised = controller.design.settings.horizon, controller.foresight
+    lengths = dict.fromkeys(SCHEDULED, N + 1) | {"price": N, "lower": promised, "upper": promised}
     views = {
         key: windows(rows, scenario.steps + 1, length)
-        for key, length in [("reference", N + 1), ("price", N), ("lower", promised), ("upper", promised)]
+        for key, length in lengths.items()
         if (rows := getattr(scenario, key)) is not None
     }
     if not views:

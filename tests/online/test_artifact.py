@@ -108,7 +108,7 @@ def virtual(file):
         (lambda file: file["controller"].attrs.modify("alpha", 0.5), "checksum"),
         (lambda file: file.pop("calibration"), "checksum"),
         (lambda file: file.attrs.pop("checksum"), "checksum"),
-        (lambda file: file.attrs.modify("format_version", 7), "version 7, .* version 2"),
+        (lambda file: file.attrs.modify("format_version", 7), "version 7, .* version 3"),
         (lambda file: file.attrs.modify("format", "other"), "not a dad-mpc artifact"),
         (lambda file: file.attrs.clear(), "not a dad-mpc artifact"),
         (lambda file: file.update(link=h5py.ExternalLink("other.h5", "/")), "link"),

@@ -29,6 +29,12 @@ def solver(monkeypatch):
             Watched.set_ups += 1
             return super().setup(*arguments)
 
+        def update(self, *arguments, **keywords):
+            flag = super().update(*arguments, **keywords)
+            if flag < 0:  # it sees at once that some bounds cross
+                Watched.solves.append((len(arguments[1]), flag, 0))
+            return flag
+
         def solve(self):
             y, _, flag, info = answer = super().solve()
             Watched.solves.append((len(y), flag, info["iterations"]))
@@ -54,14 +60,15 @@ def test_the_margins_of_fixed_gains_are_the_worst_case_under_the_feedback(paper_
         paper_design, plant=plant, settings=paper_design.settings.override(horizon=3, gains="fixed")
     )
     p = AffinePolicy(design).program.prediction
-    x, worst_x, worst_u = np.zeros((1, 2)), [], []
+    x, worst = np.zeros((1, 2)), []
     for _ in range(3):  # every sequence of corners
         x = (x @ (plant.A + plant.B @ K).T + np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])[:, None]).reshape(
             -1, 2
         )
-        worst_x.append((x @ p.state_rows.T).max(axis=0))
-        worst_u.append((x @ K.T @ p.input_rows.T).max(axis=0))
-    assert fixed_tightening(design, p).sum(axis=1) == pytest.approx(np.concatenate(worst_x + worst_u[:-1]))
+        worst.append((x @ p.state_rows.T).max(axis=0))
+    assert fixed_tightening(design, p).sum(axis=1) == pytest.approx(
+        np.r_[*worst, np.zeros(4)]
+    )  # U keeps none
 
 
 def test_the_full_program_is_warm_at_the_first_step(paper_design, solver):

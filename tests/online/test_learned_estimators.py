@@ -104,19 +104,17 @@ def situation(design, alpha_t, known):
 
 def worst_cases(design, s, points):
     """For each row of the plan, the most that any sequence of the points for each step adds to it."""
-    states, inputs = fixed_responses(design, Prediction(design))
+    by_age = fixed_responses(design, p := Prediction(design))
     sequences = np.array(list(itertools.product(*points))) - (s.w_lower + s.w_upper) / 2
-    return np.concatenate(
-        [
-            sum(sequences[:, j] @ by_age[k - j].T for j in range(k + 1)).max(axis=0)
-            for by_age in (states, inputs)
-            for k in range(len(by_age))
-        ]
-    )
+    worst = [
+        sum(sequences[:, j] @ by_age[k - j].T for j in range(k + 1)).max(axis=0) for k in range(len(by_age))
+    ]
+    return np.concatenate([*worst, np.zeros(len(p.input_bounds))])
 
 
 def margins(design, s):
-    refine = learned_estimator(design).margins(*fixed_responses(design, Prediction(design)))
+    p = Prediction(design)
+    refine = learned_estimator(design).margins(fixed_responses(design, p), len(p.G))
     for_box = AffinePolicy(design).tightening @ (s.w_upper - s.w_lower) / 2
     return refine(s, for_box), for_box
 
@@ -137,7 +135,7 @@ def test_the_ellipsoids_margins_are_the_worst_case_of_its_edge():
     edge = s.w_detail * np.c_[np.cos(angles), np.sin(angles)] @ design.calibration.shape.T
     ours, for_box = margins(design, s)
     assert ours == pytest.approx(worst_cases(design, s, [edge] * 3), rel=0.005)
-    assert (ours / for_box).min() < 0.2  # the row on a − b
+    assert (ours[for_box > 0] / for_box[for_box > 0]).min() < 0.2  # the row on a − b
 
 
 def test_the_controller_heats_ahead_of_a_rough_step_and_keeps_less_room_across_the_ellipsoid():

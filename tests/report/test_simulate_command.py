@@ -128,7 +128,8 @@ def test_prices_move_the_heating_to_the_cheap_steps(tmp_path):
     figures, table = scheduled("room", "Ph_price\n1\n9\n", tmp_path)
     cheap, dear = table["Ph"][:-1].reshape(-1, 2).sum(axis=0)
     assert figures["cost"] == pytest.approx(cheap + 9 * dear)
-    assert dear < 0.05 * cheap
+    answers = table["Ph"][1:-1:2]  # a dear step only answers what was not foreseen
+    assert np.median(answers) == pytest.approx(0, abs=1e-6)
 
 
 def test_a_reference_is_tracked(tmp_path):

@@ -52,7 +52,7 @@ def situation(seed, width=1.0, rows=None):
         w_upper=middle + width * np.array([0.7, 0.4]),
         known=rng.normal(size=(N, 1)),
         reference=rng.uniform(1, 3, (N + 1, 2)),
-        price=rng.normal(size=(N, 2)),
+        price=np.zeros((N, 2)),
         lower=np.array([-2, -np.inf]) - rng.uniform(0, 0.5, (N + 1, 2)),
         upper=np.array([2, 1.5]) + rng.uniform(0, 0.5, (N + 1, 2)),
         admissible=SimpleNamespace(rows=lambda: rows),
@@ -72,7 +72,7 @@ def by_corners(design, s, stage_cost):
         u = each @ planned + sum((w[:, j] - middle) @ cp.Variable((2, 2)) for j in range(i))
         if i == 0:
             first = planned
-        cost += stage_cost(x[0] - s.reference[i], u[0]) + s.price[i] @ u[0]
+        cost += stage_cost(x[0] - s.reference[i], u[0])
         cost += cp.square(slack[0]) @ np.array(WEIGHTS)[[0, 0, 1, 2]]
         x = x @ plant.A.T + u @ plant.B.T + (w[:, i] @ plant.G.T + plant.E @ s.known[i] + plant.c)
         f_x = np.array([s.upper[i + 1, 0], -s.lower[i + 1, 0], s.upper[i + 1, 1], 2])

@@ -156,9 +156,10 @@ def test_an_estimator_that_pays_is_chosen(monkeypatch):
 
 
 def test_free_gains_meet_fixed_ones_and_fixed_ones_are_never_freed():
-    (other,) = other_policies(design_of("room"))
+    (other,) = other_policies(design_of("cart"))
     assert other.settings.gains == "fixed"
     assert not other_policies(other)
+    assert not other_policies(design_of("room"))  # a price has fixed them
 
 
 def test_a_negative_cost_is_lowered_too():

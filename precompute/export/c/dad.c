@@ -124,14 +124,34 @@ DAD_OPTIONAL static dad_error dad_refusal_of_forecasts(const dad_signals *in) {
     return DAD_OK;
 }
 
+static dad_error dad_refusal_of_wishes(const dad_signals *in) {
+    if ((!DAD_STATE_PRICED && in->state_price.rows) ||
+        (!DAD_PREFERRED && (in->preferred_lower.rows | in->preferred_upper.rows)))
+        return DAD_NOT_IN_DESIGN;
+    if (DAD_STATE_PRICED && dad_absent(in->state_price)) return DAD_MISSING;
+    if (DAD_STATE_PRICED && !dad_sound(in->state_price, DAD_HORIZON + 1, DAD_MEASURED)) return DAD_NOT_FINITE;
+    DAD_EACH(side, 2 * DAD_PREFERRED) {
+        const dad_forecast given = side ? in->preferred_upper : in->preferred_lower;
+        if (dad_absent(given)) return DAD_MISSING;
+        DAD_EACH(k, dad_fewer(given.rows, DAD_HORIZON + 1) * DAD_MEASURED) {
+            const double bound = dad_sided(side, given.values[k]);
+            if (!(bound > -HUGE_VAL)) return DAD_NOT_FINITE;
+            if (dad_finite(bound) && !dad_finite(dad_preferred[side][k % DAD_MEASURED])) return DAD_NOT_IN_DESIGN;
+        }
+    }
+    return DAD_OK;
+}
+
 /* Everything is checked before anything is changed. */
 static dad_error dad_refusal(const dad_controller *c, const double *x, const dad_signals *in,
                              const dad_answer *answer) {
+    dad_error error;
     if (!c || !answer || in->skipped < 0 || (DAD_KNOWN && !in->known.rows)) return DAD_MISSING;
     if (c->state.version != DAD_STATE_VERSION || c->state.design != DAD_DESIGN) return DAD_DAMAGED;
     if ((x && !dad_all_finite(x, DAD_MEASURED)) || (in->applied && !dad_all_finite(in->applied, DAD_INPUTS)))
         return DAD_NOT_FINITE;
     if (!x && c->state.t < 0) return DAD_NO_MEASUREMENT;
+    if ((error = dad_refusal_of_wishes(in)) != DAD_OK) return error;
     if (in->known.rows | in->reference.rows | in->price.rows | in->lower.rows | in->upper.rows)
         return dad_refusal_of_forecasts(in);
     return DAD_OK;
@@ -139,7 +159,8 @@ static dad_error dad_refusal(const dad_controller *c, const double *x, const dad
 
 DAD_APART static dad_error dad_answer_to(dad_controller *c, const double *x, const dad_signals *signals,
                                          dad_answer *answer) {
-    static const dad_signals none = {{NULL, 0}, {NULL, 0}, {NULL, 0}, {NULL, 0}, {NULL, 0}, NULL, 0};
+    static const dad_signals none = {{NULL, 0}, {NULL, 0}, {NULL, 0}, {NULL, 0}, {NULL, 0}, NULL, 0,
+                                     {NULL, 0}, {NULL, 0}, {NULL, 0}};
     const dad_signals *in = signals ? signals : &none;
     const dad_error error = dad_refusal(c, x, in, answer);
     if (error == DAD_OK) dad_sample(c, x, in, answer);

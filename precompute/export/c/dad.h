@@ -28,7 +28,8 @@ typedef enum {
     DAD_NARROWER,       /* a bound is narrower than the design's */
     DAD_NO_MEASUREMENT, /* dad_coast came before the first dad_step */
     DAD_DAMAGED,        /* the state fails its checksum, or dad_init was not called */
-    DAD_OTHER_DESIGN    /* the state is from another design, or another version of this code */
+    DAD_OTHER_DESIGN,   /* the state is from another design, or a later version of this code */
+    DAD_NOT_IN_DESIGN   /* a state price or a preferred bound, where the problem file has none to replace */
 } dad_error;
 
 typedef enum {
@@ -67,6 +68,8 @@ typedef struct {
     dad_forecast upper;     /* or wider. An infinity lifts one */
     const double *applied;  /* the input that really acted since the last step, or null if it was the answer's */
     int32_t skipped;        /* samples since the last step at which no call was made, as in a power cut */
+    /* Rows of DAD_MEASURED, in place of the design's. Each needs its key in the problem file. */
+    dad_forecast state_price, preferred_lower, preferred_upper;
 } dad_signals;
 
 typedef struct {
@@ -113,6 +116,7 @@ static inline const char *dad_describe(dad_error error) {
     case DAD_NO_MEASUREMENT: return "there is no measurement yet to coast from";
     case DAD_DAMAGED: return "the state is damaged";
     case DAD_OTHER_DESIGN: return "the state is from another design or version";
+    case DAD_NOT_IN_DESIGN: return "the design has no such state price or preferred bound";
     }
     return "unknown error";
 }

@@ -88,12 +88,49 @@ DAD_OPTIONAL static void dad_pose_bounds(dad_work *w, const dad_state *s, const 
     }
 }
 
+/* Move the rows of the preferred bounds from where the design has them. None lies past the opposite real bound. */
+static void dad_pose_preferred(dad_work *w, const dad_signals *in) {
+    DAD_EACH(step, DAD_PREFERRED * DAD_HORIZON) DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
+        const dad_forecast given = side ? in->preferred_upper : in->preferred_lower;
+        const int slot = dad_preferred_slots[step][side * DAD_MEASURED + i];
+        const double own = dad_preferred[side][i];
+        const double wish = given.rows ? dad_sided(side, dad_row_at(given, step + 1, DAD_MEASURED)[i]) : own;
+        const double moved = dad_max(wish, -dad_bound_at(in, !side, step + 1, i)) - dad_max(own, -dad_X[!side][i]);
+        if (slot >= 0)
+            w->shared.solver.bound[slot] +=
+                (dad_real)dad_clip(moved * dad_per_unit[i], -(double)DAD_ASTRAY, (double)DAD_OPEN);
+    }
+}
+
+/* An input's efficiency for a row of known signals: straight between the table's points, and flat beyond. */
+static double dad_efficiency_at(int input, const double *known) {
+    const double *at = dad_efficiency[DAD_EFFICIENCY ? input : 0][0];
+    const double *value = dad_efficiency[DAD_EFFICIENCY ? input : 0][1];
+    const int signal = dad_efficiency_of[DAD_EFFICIENCY ? input : 0];
+    if (signal < 0 || known[signal] <= at[0]) return value[0];
+    for (int k = 1; k < DAD_EFFICIENCY; k++)
+        if (known[signal] < at[k])
+            return value[k - 1] + (value[k] - value[k - 1]) * (known[signal] - at[k - 1]) / (at[k] - at[k - 1]);
+    return value[DAD_SOME(DAD_EFFICIENCY) - 1];
+}
+
+static inline int dad_has_wishes(const dad_signals *in) {
+    return in->reference.rows || in->price.rows || (DAD_STATE_PRICED && in->state_price.rows);
+}
+
 /* How references and prices move the cost's centre. Vast ones keep their direction, but no more of their size
  * than leaves the solver some digits for its rows. */
 static void dad_pose_wishes(dad_real *shift, const dad_signals *in) {
     dad_real size = 0;
     dad_add_forecast(shift, dad_free_by_reference, in->reference, dad_reference, DAD_HORIZON + 1, DAD_MEASURED);
-    dad_add_forecast(shift, dad_free_by_price, in->price, dad_price, DAD_HORIZON, DAD_INPUTS);
+    if (!DAD_EFFICIENCY) dad_add_forecast(shift, dad_free_by_price, in->price, dad_price, DAD_HORIZON, DAD_INPUTS);
+    DAD_EACH(step, DAD_EFFICIENCY ? DAD_HORIZON : 0) DAD_EACH(j, DAD_INPUTS) {
+        const double price = in->price.rows ? dad_tame(dad_row_at(in->price, step, DAD_INPUTS)[j]) : dad_price[j];
+        const double paid = price / dad_efficiency_at(j, dad_row_at(in->known, step, DAD_KNOWN));
+        dad_add_band(shift, dad_free_by_price[step * DAD_INPUTS + j], (dad_real)dad_tame(paid - dad_price[j]));
+    }
+    if (DAD_STATE_PRICED)
+        dad_add_forecast(shift, dad_free_by_state_price, in->state_price, dad_state_price, DAD_HORIZON + 1, DAD_MEASURED);
     DAD_EACH(i, DAD_VARIABLES) size = dad_most(size, dad_size(shift[i]));
     if (size > dad_strongest) DAD_EACH(i, DAD_VARIABLES) shift[i] *= dad_strongest / size;
 }
@@ -102,7 +139,7 @@ DAD_OPTIONAL static void dad_pose_forecasts(dad_work *w, const dad_signals *in) 
     dad_real *shift = w->scratch.solve.y;
     DAD_EACH(i, DAD_VARIABLES) shift[i] = 0;
     DAD_EACH(i, DAD_PROXIMAL * DAD_VARIABLES) w->pull[i] = 0;
-    if (in->reference.rows || in->price.rows) dad_pose_wishes(shift, in);
+    if (DAD_EFFICIENCY || dad_has_wishes(in)) dad_pose_wishes(shift, in);
     if (DAD_KNOWN) {
         dad_real *height = w->scratch.solve.height;
         DAD_EACH(r, DAD_PLAN_ROWS) height[r] = 0;
@@ -119,7 +156,8 @@ static void dad_pose(dad_work *w, const dad_state *s, const dad_signals *in, dad
     dad_estimate_at(&estimate, confidence, in);
     dad_pose_state(w, s, &estimate);
     if (in->lower.rows || in->upper.rows || s->missed) dad_pose_bounds(w, s, in);
-    if (DAD_KNOWN || DAD_PROXIMAL || in->reference.rows || in->price.rows) dad_pose_forecasts(w, in);
+    if (DAD_PREFERRED) dad_pose_preferred(w, in);
+    if (DAD_KNOWN || DAD_PROXIMAL || dad_has_wishes(in)) dad_pose_forecasts(w, in);
 }
 
 /* Bound the first input by a target, drawn in by dad_caution. Returns whether that plainly leaves nothing.

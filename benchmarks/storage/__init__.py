@@ -1,0 +1,1 @@
+"""Plants that store energy, under prices that change, against a plain linear-programming MPC."""
