@@ -14,7 +14,7 @@ from precompute.errors import LogError
 from precompute.logs.options import COMMA_OUTSIDE_BRACKETS, seconds_in
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
-_LISTS = ("--states", "--inputs", "--known", "--minimise")
+_LISTS = ("--states", "--inputs", "--known", "--minimise", "--maximise")
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".xlsx")
 
 
@@ -121,7 +121,21 @@ def _by_name(context: click.Context, option: click.Parameter, words: tuple[str, 
     metavar="NAME…",
     multiple=True,
     callback=_names,
-    help="Pay for these inputs, and nothing else.",
+    help="Pay for these inputs or states, in place of holding a reference.",
+)
+@click.option(
+    "--maximise",
+    metavar="NAME…",
+    multiple=True,
+    callback=_names,
+    help="Earn from these inputs or states, such as a yield.",
+)
+@click.option(
+    "--prefer",
+    metavar="NAME=LOW:HIGH",
+    multiple=True,
+    callback=_by_name,
+    help="Bounds that the plan keeps a state within where it can, with no guarantee.",
 )
 @click.option("--alpha", type=float, help="The share of steps that may be out of bounds.  [default: 0.05]")
 @click.option("-o", "--output", type=_FILE, help="The problem file to write.  [default: LOG.toml]")

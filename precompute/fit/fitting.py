@@ -66,6 +66,8 @@ def fit_problem(
     setback: Mapping[str, Range] | None = None,
     noise: Mapping[str, float] | None = None,
     minimise: Sequence[str] = (),
+    maximise: Sequence[str] = (),
+    prefer: Mapping[str, Range] | None = None,
     alpha: float | None = None,
     lags: int | None = None,
     sample_time: float | None = None,
@@ -81,7 +83,9 @@ def fit_problem(
     signals = Signals(*(_names(names) for names in (states, inputs, known)))
     if not signals.states or not signals.inputs:
         raise InputError("Name at least one state and one input.")
-    wishes = Wishes(limits or {}, setback or {}, noise or {}, _names(minimise), alpha).checked(signals)
+    wishes = Wishes(
+        limits or {}, setback or {}, noise or {}, _names(minimise), alpha, _names(maximise), prefer or {}
+    ).checked(signals)
     paths = paths_of(log)
 
     def read(sample_time: float | None = None) -> Log:

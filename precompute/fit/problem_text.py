@@ -48,7 +48,7 @@ def problem_text(
         _model(fit, source.log.sample_time),
         *_regions(fit, source.log.values, limits, wishes),
         _disturbance(fit, limits, wishes),
-        _price(fit, wishes) if wishes.minimise else _cost(fit, source.log.values, limits),
+        _price(fit, wishes) if wishes.priced else _cost(fit, source.log.values, limits),
         _controller(fit, limits, no_set, wishes),
         _sets(fit, limits, no_set, wishes),
         _calibration(fit, source),
@@ -116,6 +116,9 @@ def _regions(fit: Fit, values: Array, limits: Limits, wishes: Wishes) -> list[li
         for key, wide, usual in zip(_SIDES, wishes.widest(signals.states), limits.states, strict=True):
             if (wide != usual).any():
                 states.append(f"setback_{key} = {_array(wide)}  # the widest that a schedule may give")
+    for key, side in zip(_SIDES, wishes.preferred(signals.states), strict=True):
+        if np.isfinite(side).any():
+            states.append(f"preferred_{key} = {_array(side)}  # the plan keeps this if it can; not certified")
     if (noise := wishes.noises(signals.states)).any():
         states.append(f"noise = {_array(noise)}  # the most by which a reading is off")
     return [
@@ -145,11 +148,13 @@ def _bounds(box: Array, mark: str) -> list[str]:
 
 
 def _price(fit: Fit, wishes: Wishes) -> list[str]:
-    price = np.array([float(name in wishes.minimise) for name in fit.model.signals.inputs])
-    return [
-        "[cost]",
-        f"price = {_array(price)}  # of a unit of each input for a step; a step may give another",
-    ]
+    signals, lines = fit.model.signals, ["[cost]"]
+    for key, each, names in [("price", "input", signals.inputs), ("state_price", "state", signals.states)]:
+        if (price := wishes.prices(names)).any():
+            lines.append(
+                f"{key} = {_array(price)}  # of a unit of each {each} for a step; a step may give another"
+            )
+    return lines
 
 
 def _cost(fit: Fit, values: Array, limits: Limits) -> list[str]:

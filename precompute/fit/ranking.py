@@ -193,7 +193,7 @@ def _factors(log: Log, furthest: int, wishes: Wishes) -> Iterator[int]:
         seconds % (unit // 60 + (unit == 1)) == 0
     )
     factor = furthest // (4 * LONGEST_HORIZON)
-    if wishes.minimise or wishes.setback:
+    if wishes.priced or wishes.setback:
         factor = max(factor, min(2 * furthest // LONGEST_HORIZON, int(_TARIFF_STEP / seconds[0])))
     factor = min(max(factor, 1), most)
     if wishes.setback:  # longer steps would straddle the changes of bounds
@@ -282,5 +282,6 @@ def _plausible(ranked: list[Ranked], owner: Indices, wishes: Wishes, growth: flo
 
 
 def _has_other_use(signals: Signals, wishes: Wishes) -> bool:
-    """Whether some state is bounded on the other side from another, so that pushing one out may pay."""
-    return bool(np.isfinite(wishes.box(signals.states)).any(axis=1).all())
+    """Whether pushing a state out may pay: one has a price, or is bounded on the other side from another."""
+    states = signals.states
+    return bool(wishes.prices(states).any() or np.isfinite(wishes.box(states)).any(axis=1).all())

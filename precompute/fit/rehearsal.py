@@ -12,6 +12,7 @@ import numpy as np
 from online import Controller
 from online.design import Design
 from online.design.plant import Array
+from online.policy.situation import usual_outlook
 from precompute.calibration import calibrate, prediction_errors, residuals_of
 from precompute.fit.candidates import Candidate, one_step_errors
 from precompute.fit.draft import NO_SETS
@@ -78,7 +79,8 @@ def rehearse(design: Design, plant: Candidate, every: int, samples: int) -> Rehe
     misses = x[start + every : -1 : every] - expected[start // every : -1]
     x, u, cost = x[start:-1], u[start:-1], design.cost
     off = x - cost.reference[:n]
-    mean = np.mean(u @ cost.price) + np.sqrt(np.mean(np.sum(off @ cost.Q[:n, :n] * off, axis=1)))
+    paid = u @ cost.price + x @ usual_outlook(design).state_price[0]
+    mean = np.mean(paid) + np.sqrt(np.mean(np.sum(off @ cost.Q[:n, :n] * off, axis=1)))
     bounds, W = design.plant.states.extent[:, :n], design.plant.disturbance.extent[:, :n]
     return Rehearsal(float(mean), _share_outside(x, bounds), _share_outside(misses, W), alpha)
 

@@ -27,7 +27,7 @@ def horizon(model: LagModel, wishes: Wishes) -> int:
         return HORIZON
     effect = np.abs(model.responses(2 * LONGEST_HORIZON)[:, :, :n_u]).cumsum(axis=0)
     steps = int((effect < _SETTLED * effect[-1]).sum(axis=0).max()) + 1
-    least = _PLANNING_HORIZON if wishes.minimise or wishes.setback else HORIZON
+    least = _PLANNING_HORIZON if wishes.priced or wishes.setback else HORIZON
     return max(min(max(steps, least), LONGEST_HORIZON, _PLANNED_INPUTS // n_u), HORIZON)
 
 

@@ -14,6 +14,7 @@ from precompute.fit.model import Signals
 from precompute.logs.header import plain
 
 Range = tuple[float | None, float | None]  # None, like an infinity, leaves a side open
+_OPEN = -np.inf, np.inf
 
 
 @dataclass(frozen=True)
@@ -25,24 +26,36 @@ class Wishes:
     noise: Mapping[str, float] = field(default_factory=dict)
     minimise: Sequence[str] = ()
     alpha: float | None = None
+    maximise: Sequence[str] = ()
+    prefer: Mapping[str, Range] = field(default_factory=dict)
 
     def checked(self, signals: Signals) -> "Wishes":
         """The same with each name spelt as in `signals`, or an InputError."""
+
+        def priced(flag: str, names: Sequence[str]) -> tuple[str, ...]:
+            among = signals.states + signals.inputs
+            return tuple(_by_name(flag, dict.fromkeys(names), among, "--states or --inputs"))
+
         wishes = replace(
             self,
             limits=_by_name("--limit", self.limits, signals.names, "--states, --inputs or --known"),
             setback=_by_name("--setback", self.setback, signals.states, "--states"),
             noise=_by_name("--noise", self.noise, signals.states, "--states"),
-            minimise=tuple(_by_name("--minimise", dict.fromkeys(self.minimise), signals.inputs, "--inputs")),
+            minimise=priced("--minimise", self.minimise),
+            maximise=priced("--maximise", self.maximise),
+            prefer=_by_name("--prefer", self.prefer, signals.states, "--states"),
         )
         if self.alpha is not None:
             Settings(alpha=self.alpha)
-        for name in wishes.limits:
-            low, high = wishes.box([name])[:, 0]
-            if not low < high:
-                raise InputError(
-                    f"--limit {name}={low:g}:{high:g} leaves no room. Give the lower limit first."
-                )
+        for name in set(wishes.minimise) & set(wishes.maximise):
+            raise InputError(f"--minimise and --maximise both name {name}. Keep one.")
+        for flag, ranges in (("--limit", wishes.limits), ("--prefer", wishes.prefer)):
+            for name, sides in ranges.items():
+                low, high = _filled(sides, _OPEN)
+                if not low < high:
+                    raise InputError(
+                        f"{flag} {name}={low:g}:{high:g} leaves no room. Give the lower limit first."
+                    )
         for name, noise in wishes.noise.items():
             if not 0 <= noise < np.ptp(wishes.box([name])) / 2:
                 raise InputError(
@@ -57,12 +70,23 @@ class Wishes:
                 )
         return wishes
 
+    @property
+    def priced(self) -> bool:
+        return bool(self.minimise or self.maximise)
+
+    def prices(self, names: Sequence[str]) -> Array:
+        return np.array([(name in self.minimise) - (name in self.maximise) for name in names], dtype=float)
+
+    def preferred(self, names: Sequence[str]) -> Array:
+        """The preferred bounds of these states, as (2, size)."""
+        return np.transpose([_filled(self.prefer.get(name, (None, None)), _OPEN) for name in names])
+
     def box(self, names: Sequence[str], guess: Array | None = None) -> Array:
         """The limits of these signals, as (2, size). One with none is open, or as in `guess`."""
-        box = np.outer([-np.inf, np.inf], np.ones(len(names))) if guess is None else guess.copy()
+        box = np.outer(_OPEN, np.ones(len(names))) if guess is None else guess.copy()
         for i, name in enumerate(names):
             if name in self.limits:
-                box[:, i] = _filled(self.limits[name], [-np.inf, np.inf])
+                box[:, i] = _filled(self.limits[name], _OPEN)
         return box
 
     def noises(self, names: Sequence[str]) -> Array:
