@@ -37,6 +37,7 @@ from precompute.sets.folding import for_method, why_folded
 from precompute.sets.observer import least_strained
 from precompute.sets.rest import aim_of, warn_of_reference
 from precompute.terminal import with_terminal
+from precompute.unstopped import warn_of_unstopped_inputs
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,7 @@ def make_design(problem: Problem, log: Files | None = None, progress: Progress =
         plant, sets = sets_for(problem, plant, progress)
         if sets:
             warn_of_reference(plant, sets.targets[0], aim_of(plant, cost))
+        warn_of_unstopped_inputs(plant, cost, problem.settings.horizon)
         feedback = design_feedback(plant)
     except DadMpcError as error:
         error.args = (f"{problem.source}: {error}",)

@@ -24,6 +24,8 @@ def with_terminal(cost: Cost, plant: Plant, horizon: int, choice: str | None) ->
     """The cost with the terminal cost that `choice` names. With none, it is added where the loop needs it."""
     if cost.terminal is not None or choice == "none" or not (weights := _weights(cost, plant)).any():
         return cost
+    if choice is None and cost.price_level is not None:  # its one weight only calms the inputs
+        return cost
     x_unit, u_unit, n = state_scale(plant), input_scale(plant), len(plant.A)
     movable = plant.inputs.extent[0] < plant.inputs.extent[1]
     AB = np.hstack([plant.A * x_unit, plant.B * u_unit * movable]) / x_unit[:, None]

@@ -13,7 +13,7 @@ from benchmarks.office import trial
 from benchmarks.office.building import Office
 from benchmarks.office.energyplus import STEP
 from benchmarks.office.pilot import Pilot
-from benchmarks.office.trial import A_DAY, DAY, KNOWN, NIGHT, Outcome, columns
+from benchmarks.office.trial import A_DAY, CEILING, DAY, KNOWN, NIGHT, Outcome, columns
 from online import Controller
 from precompute.progress import muted
 
@@ -45,7 +45,7 @@ class Case(NamedTuple):
 
 CASES = {
     "one-price": Case("One zone, one price", 1.03),
-    "tariff": Case("One zone, the tariff", 0.93, tariff=True),
+    "tariff": Case("One zone, the tariff", 0.92, tariff=True),
     "furnished": Case("Furnished, the tariff", 0.88, air=10.0, tariff=True),
     "set-points": Case("Set points, coarse sensor", 1.08, resolution=0.1, missed=0.01, set_points=True),
     "five-zones": Case("Five zones, one price", 1.15, zones=5),
@@ -77,6 +77,7 @@ def fit_options(office: Office, resolution: float, outdoors: tuple[float, float]
     options = [("--states", ",".join(rooms)), ("--inputs", ",".join(heaters)), ("--known", ",".join(KNOWN))]
     options += [("--limit", f"{name}={limit}") for name, limit in limits.items()]
     options += [("--setback", f"{room}={NIGHT:g}:") for room in rooms]
+    options += [("--prefer", f"{room}=:{CEILING:g}") for room in rooms]
     options += [("--noise", f"{room}={resolution / 2:g}") for room in rooms if resolution > _FINE]
     options += [("--minimise", ",".join(heaters)), ("--alpha", f"{ALPHA:g}")]
     return [word for option in options for word in option]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.office.energyplus import Command
-from benchmarks.office.trial import Reading
+from benchmarks.office.trial import CEILING, NIGHT, Reading
 from online import Controller, Step
 
 _NO_HEAT = 1e-3  # kW
@@ -31,6 +31,8 @@ class Pilot:
         if now.history:
             controller.prime(**now.history)
         given: dict[str, Any] = {"lower": np.tile(now.lower[:, None], zones)}
+        # By day the sun takes the room to its cooler, whatever the heater does.
+        given["preferred_upper"] = np.where(given["lower"] == NIGHT, CEILING, np.inf)
         if self._tariff:
             given["price"] = np.tile(now.price[:, None], zones)
         if self._set_points and self.steps:

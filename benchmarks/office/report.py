@@ -14,7 +14,7 @@ _DAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sun
 
 def results_table(results: list[Result]) -> str:
     header = ["Case", "DAD-MPC", "Thermostat (preheat)", "Ratio", "Target", "V_T", "max V_t"]
-    return table([*header, "Kelvin-hours", "Protected", "Breaches"], map(_row, results))
+    return table([*header, "Kelvin-hours", "Movement, kW a day", "Protected", "Breaches"], map(_row, results))
 
 
 def _row(result: Result) -> list[str]:
@@ -29,6 +29,7 @@ def _row(result: Result) -> list[str]:
         f"{ours.rates[-1]:.4f}",
         f"{ours.rates.max():.4f}",
         f"{ours.kelvin_hours:.1f}",
+        f"{ours.movement:.1f} ({theirs.movement:.1f})",
         f"{result.protected:.1%}" if result.certified else "no certificate",
         str(result.breaches),
     ]

@@ -17,6 +17,7 @@ FOLDER = Path("build/office")
 LOG_START, HANDOVER = datetime(2023, 11, 20), datetime(2024, 1, 1)
 WEEKS = 8
 DAY, NIGHT = 21.0, 16.0  # °C: the lowest allowed on weekdays from 8 to 18 h, and otherwise
+CEILING = 25.9  # °C: just under the office's cooler, which would throw stored heat away
 PEAK, OFF_PEAK = 0.40, 0.12  # for a kWh on weekdays from 7 to 20 h, and otherwise
 KNOWN = "Outside", "Sun", "Occupied"  # °C, kW/m², 0 or 1
 A_DAY = timedelta(days=1) // STEP
@@ -53,6 +54,11 @@ class Outcome(NamedTuple):
     @property
     def bill(self) -> float:
         return float(self.heat.sum(axis=1) @ self.price * HOURS_A_STEP)
+
+    @property
+    def movement(self) -> float:
+        """The sum of the heat's changes, in kW a day."""
+        return float(np.abs(np.diff(self.heat, axis=0)).sum() * A_DAY / len(self.heat))
 
     @property
     def rates(self) -> Array:

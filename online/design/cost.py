@@ -6,6 +6,8 @@ import numpy as np
 
 from online.design.plant import Array
 
+_LEAST_LEVEL = 1e-12  # so that prices of 0 stay 0
+
 
 @dataclass(frozen=True, eq=False)
 class Cost:
@@ -28,6 +30,7 @@ class Cost:
     preferred: Array | None = None  # (2, measured): the lower and upper bounds that the plan keeps if it can
     efficiency: Array | None = None  # (n_u, 2, points): values of a known signal, and the efficiency at each
     efficiency_of: Array | None = None  # (n_u,): that signal's place, or −1 for an input with no efficiency
+    price_level: Array | None = None  # (n_u,): with it, S is in proportion to |price| · this; see `levelled`
 
     @property
     def economic(self) -> bool:
@@ -43,3 +46,10 @@ class Cost:
         for i in np.flatnonzero(self.efficiency_of >= 0):
             price[:, i] /= np.interp(known[:, int(self.efficiency_of[i])], *self.efficiency[i])
         return price
+
+    def levelled(self, price: Array, state_price: Array) -> tuple[Array, Array]:
+        """A plan's prices, scaled to the level that S was made for. That is the same as scaling S."""
+        if self.price_level is None:
+            return price, state_price
+        level = sum(np.abs(price).dot(self.price_level).tolist()) / len(price) + _LEAST_LEVEL
+        return price / level, state_price / level

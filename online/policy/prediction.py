@@ -114,9 +114,14 @@ class Prediction:
 
     def slope(self, reference: Array, price: Array, state_price: Array | None) -> Array:
         """The part of q that comes from the reference and the prices."""
+        price, state_price = self._prices(price, state_price)
         q = self.by_reference.dot(reference.ravel()) + self.by_price.dot(price.ravel())
-        state_price = self.usual.state_price if state_price is None else state_price
         return q + self.by_state_price.dot(state_price.ravel())
+
+    def _prices(self, price: Array, state_price: Array | None) -> tuple[Array, Array]:
+        return self._design.cost.levelled(
+            price, self.usual.state_price if state_price is None else state_price
+        )
 
     def bounds(self, lower: Array, upper: Array, least: Array | None, most: Array | None) -> Array:
         """The part of g that comes from the bounds in force, and from the preferred ones."""
@@ -136,11 +141,11 @@ class Prediction:
         """The cost of the nominal plan with which y starts, without the slacks, in the user's units."""
         cost, point = self._design.cost, self._point(s, y)
         x, u, push, error, _ = (signal @ point for signal in self._path)
-        total = self._targets.stage_costs(x[:-1], u, s.reference[:-1], s.price, push, error)
-        state_price = self.usual.state_price if s.state_price is None else s.state_price
+        price, state_price = self._prices(s.price, s.state_price)
+        total = self._targets.stage_costs(x[:-1], u, s.reference[:-1], price, push, error)
         total += float(np.sum(state_price[:-1] * x[:-1, : state_price.shape[1]]))
         last = self._targets.input(s.reference[-1], push[-1], error[-1])
-        slope = self._targets.slope(s.reference[-1], s.price[-1], last, push[-1], state_price[-1])
+        slope = self._targets.slope(s.reference[-1], price[-1], last, push[-1], state_price[-1])
         e = x[-1] - s.reference[-1]
         total += float((slope if cost.terminal is None else cost.terminal @ e + slope) @ e)
         return total

@@ -23,7 +23,7 @@ _CALIBRATION = ("centre", "quantiles", "residuals", "known")
 
 # All that version 1 holds, and a release that knows no later one understands.
 _SETTINGS_1 = ("horizon", "alpha", "bound", "eta", "alpha_0", "alpha_low", "alpha_max", "slack_weight")
-_COST_3 = ("state_price", "preferred", "efficiency")  # what version 3 adds
+_COST_3 = ("state_price", "preferred", "efficiency", "price_level")  # what version 3 adds
 
 
 def save(design: Design, path: PathLike) -> None:

@@ -53,7 +53,8 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 @click.option(
     "--baselines/--no-baselines",
     default=None,
-    help="Compare with a margin rule, and with the log's own controller. A replay does so by default.",
+    help="Compare with a margin rule and the log's own controller, and under a price with a plain MPC and "
+    "the best with hindsight. A replay does so by default.",
 )
 @click.option("--csv", "table", type=FILE, help="Write the trajectory to this CSV file.")
 @click.option("--plot", type=FILE, help="Draw the trajectory in this .png, .svg or .pdf file.")
@@ -114,6 +115,7 @@ def _lines(figures: dict[str, Any], source: str) -> list[str]:
         "V_T": f"{figures['V_T']:.4f} ({figures['violations']} of {steps} steps out of bounds)",
         "max V_t": f"{figures['max_V_t']:.4f}",
         "input sums": _named(figures["input_sums"]),
+        "movement": _named(figures["movement"]),
         "status": ", ".join(f"{count} {status}" for status, count in figures["status"].items() if count),
     }
     heading = f"{figures['name']}: {steps} steps {source}, α = {figures['alpha']:g}, {figures['bound']} bound"

@@ -162,7 +162,8 @@ def _add_terms(
     by_w, planned, body = by_lower + by_upper, len(p.P), len(rows.kept)
     origin = worth_centring(middle(X), state_scale(plant))
     usual = by_x @ origin + by_w @ middle(W) + by_one[:, 0] + by_known @ np.tile(middle(D), N)
-    usual[:planned] += p.slope(p.usual.reference, p.usual.price, None)
+    usual[:planned] += p.by_reference @ p.usual.reference.ravel() + p.by_price @ p.usual.price.ravel()
+    usual[:planned] += p.by_state_price @ p.usual.state_price.ravel()
     off_centre = design.calibration and (design.calibration.centre != middle(W)).any()
     expected = by_w * w_unit(design) if off_centre and not by_bias.shape[1] else by_bias
     terms = np.c_[by_x * state_scale(plant), expected, usual]
@@ -202,8 +203,8 @@ def _add_terms(
     by_state_price = (to_free @ p.by_state_price).T
     tables.bands(free_by_state_price=by_state_price[: len(by_state_price) * (cost.state_price is not None)])
     table = np.zeros((0, 2, 0)) if cost.efficiency is None else cost.efficiency
-    tables.size(EFFICIENCY=table.shape[2])
-    tables.exact(efficiency=table)
+    tables.size(EFFICIENCY=table.shape[2], LEVELLED=cost.price_level is not None)
+    tables.exact(efficiency=table, price_level=np.zeros(0) if cost.price_level is None else cost.price_level)
     tables.indices(efficiency_of=[] if cost.efficiency_of is None else cost.efficiency_of)
 
 

@@ -154,6 +154,8 @@ def _price(fit: Fit, wishes: Wishes) -> list[str]:
             lines.append(
                 f"{key} = {_array(price)}  # of a unit of each {each} for a step; a step may give another"
             )
+    if wishes.prices(signals.inputs).any():
+        lines.append('S = "auto"  # a small cost on each change of an input, which keeps it calm')
     return lines
 
 

@@ -1,27 +1,34 @@
 """The [cost] table."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from online.design import Cost
 from online.design.plant import Array, Plant
+from online.design.scales import input_scale, middle, state_scale
+from online.policy.responses import impulse_response
 from precompute.problem.table import PREFERRED, Table
 
 _ROUNDING = 1e-10  # what forming CᵀC may leave, in a matrix scaled to a unit diagonal
+_LASTING = 48  # steps: an effect that lasts so long gets the whole weight of S = "auto"
+_LEAST_SHARE = 0.02  # of that weight: no ramp is then longer than a step, but chatter is still damped
 
 
-def read_cost(table: Table, states: Table, plant: Plant) -> Cost:
+def read_cost(table: Table, states: Table, plant: Plant, horizon: int) -> Cost:
     """The cost, which puts no weight on hidden states. A Riccati terminal cost is added once W is known."""
     n, memory, n_u = plant.measured, (0, plant.states.size - plant.measured), plant.inputs.size
     auto = _word(table, "input_reference", ("auto",), "one number for each input") is not None
     listed = "input_reference" in table and not auto
     matrix = "terminal" in table and read_terminal(table) is None
     efficiency, efficiency_of = _read_efficiency(table, plant)
-    return Cost(
+    calm = _word(table, "S", ("auto",), "a matrix with a row and a column for each input") is not None
+    cost = Cost(
         Q=np.pad(_weight(table, "Q", n, "state"), memory),
         R=_weight(table, "R", n_u, "input"),
         reference=np.pad(table.vector("reference", n, "state", 0.0), memory),
         price=table.vector("price", n_u, "input", 0.0),
-        S=_weight(table, "S", n_u, "input") if "S" in table else None,
+        S=_weight(table, "S", n_u, "input") if "S" in table and not calm else None,
         input_reference=table.vector("input_reference", n_u, "input", 0.0) if listed else None,
         auto_input=1 if auto else None,
         terminal=np.pad(_weight(table, "terminal", n, "state"), memory) if matrix else None,
@@ -29,6 +36,33 @@ def read_cost(table: Table, states: Table, plant: Plant) -> Cost:
         preferred=_read_preferred(states, plant),
         efficiency=efficiency,
         efficiency_of=efficiency_of,
+    )
+    return _calmed(cost, plant, horizon) if calm and cost.price.any() else cost
+
+
+def weighs_changes(table: Table, inputs: int) -> bool:
+    """Whether the cost needs the last input."""
+    calm = table.values.get("S") == "auto"
+    return bool(table.vector("price", inputs, "input", 0.0).any()) if calm else "S" in table
+
+
+def _calmed(cost: Cost, plant: Plant, horizon: int) -> Cost:
+    """S = "auto": moving an input across its range at once costs at most what that range costs for a step.
+
+    A ramp lasts as the root of the weight, and what it gives early is lost unless the plant stores it. So
+    the weight goes with the square of the steps for which the input's effect lasts. Where prices are the
+    only other cost, it also follows their level.
+    """
+    span, m = 2 * input_scale(plant), plant.measured
+    effects = np.abs(impulse_response(plant.A, plant.B, min(horizon, _LASTING)))[:, :m]
+    effects = (effects / state_scale(plant)[:m, None]).max(axis=1)
+    lasts = effects.sum(axis=0) / np.maximum(effects.max(axis=0), np.finfo(float).tiny)
+    paid = np.abs(cost.paid(cost.price[None], middle(plant.known)[None])[0])
+    alone = not (cost.Q.any() or cost.R.any()) and cost.terminal is None
+    return replace(
+        cost,
+        S=np.diag(np.maximum((lasts / _LASTING) ** 2, _LEAST_SHARE) * paid / span),
+        price_level=span / (paid @ span) if alone else None,
     )
 
 
@@ -93,7 +127,9 @@ def _word(table: Table, key: str, words: tuple[str, ...], otherwise: str) -> str
 
 def _weight(table: Table, key: str, size: int, each: str) -> Array:
     """A symmetric positive semidefinite matrix. Beside a price it may be left out, and so may R beside S."""
-    if key not in table and ("price" in table or "state_price" in table or (key == "R" and "S" in table)):
+    if key not in table and (
+        "price" in table or "state_price" in table or (key == "R" and weighs_changes(table, size))
+    ):
         return np.zeros((size, size))
     weight = table.matrix(key, size, size, f"a row and a column for each {each}")
     root = np.sqrt(np.abs(weight.diagonal()))

@@ -8,6 +8,7 @@ from online.design.limits import MAX_STATES
 from online.design.plant import Array, Plant, Region
 from online.design.scales import input_scale
 from precompute.problem.corners import read_errors, with_corners
+from precompute.problem.cost import weighs_changes
 from precompute.problem.input_limits import read_mixed, read_rate, with_input_limits
 from precompute.problem.model import read_model
 from precompute.problem.regions import check_interior, read_hard_limits, read_region
@@ -46,7 +47,7 @@ def read_written(tables: dict[str, Table], guaranteed: bool) -> Written:
         errors=errors,
         rate=read_rate(tables["inputs"], inputs.size),
         mixed=read_mixed(tables["mixed"], plant),
-        remembers="S" in tables["cost"],
+        remembers=weighs_changes(tables["cost"], inputs.size),
         from_log=tables["disturbance"].positive("from_log", "a multiple of the largest residual, as in 1.5"),
         of_readings=tables["disturbance"].flag("measured"),
     )

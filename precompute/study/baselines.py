@@ -1,6 +1,7 @@
-"""What a saving is measured against: a rule with a fixed margin, and the log's own controller."""
+"""What a saving is measured against: simpler controllers, the log's own, and the best with hindsight."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,19 +9,28 @@ import numpy as np
 
 from online.design import Design
 from online.design.plant import Array, Plant
+from online.design.scales import middle, radius
 from online.policy.weights import state_weights
 from precompute.problem.table import counted
 from precompute.progress import Progress, muted, silent
+from precompute.study.hindsight import best_with_hindsight
+from precompute.study.outcome import input_figures
 from precompute.study.replay import Replay
 from precompute.study.scenario import Scenario
-from precompute.study.simulation import DivergedError, Run, closed_loop, excess, total_cost, unguarded
+from precompute.study.simulation import DivergedError, Run, closed_loop, excess, prices, total_cost, unguarded
 
-NAMES = {"log": "the log's own controller", "margin_rule": "a margin rule"}
+NAMES = {
+    "log": "the log's own controller",
+    "margin_rule": "a margin rule",
+    "plain_mpc": "a plain MPC",
+    "hindsight": "the best with hindsight",
+}
 
 _STIFFER = 100  # than the default price of planning to cross a bound: the margin is then as good as hard
 _MOST_RUNS = 8
 _CLOSE = 0.01  # of a spread: a margin this near the least costs the same, to a few parts in ten thousand
 _WIDEST = 0.95  # of half the band, where the margins of its two sides meet
+_DEARER = 0.03  # than a plain MPC: this much is worth a word on the cause
 _NEW_GROUND = 0.02  # of a signal's range in the log: a smaller step beyond it is no extrapolation
 
 
@@ -45,8 +55,7 @@ class Baseline:
             "violations": self.violations,
             "V_T": float(rates[-1]),
             "max_V_t": float(rates.max()),
-            "input_sums": dict(zip(plant.inputs.names, self.u.sum(axis=0).tolist(), strict=True)),
-        }
+        } | input_figures(plant, self.u)
         if self.margin is not None:
             bounded = np.isfinite(plant.states.extent).any(axis=0) | plant.states.H.any(axis=0)
             margins = zip(plant.states.names, self.margin.tolist(), np.ravel(bounded), strict=False)
@@ -62,6 +71,9 @@ def baseline_figures(
         "log": logged(design, scenario, replay) if replay else None,
         "margin_rule": margin_rule(design, scenario, int(run.violated.sum()), progress),
     }
+    if any(each.any() for each in prices(design, scenario, scenario.steps)):
+        progress("Running a plain MPC, and the best with hindsight", 0, None)
+        found |= {"plain_mpc": plain_mpc(design, scenario), "hindsight": hindsight(design, scenario, run)}
     return {name: baseline.figures(design.plant) for name, baseline in found.items() if baseline}
 
 
@@ -69,6 +81,28 @@ def logged(design: Design, scenario: Scenario, replay: Replay) -> Baseline:
     """What the log's own controller did. These are its measurements, not a simulation."""
     beyond = excess(design.plant, scenario, np.vstack([replay.reached[:1], replay.reached]))[1:]
     return Baseline(total_cost(design, scenario, replay.x, replay.u), replay.u, beyond)
+
+
+def plain_mpc(design: Design, scenario: Scenario) -> Baseline | None:
+    """The same horizon and forecasts, a margin of one step's worst disturbance, and no guarantee."""
+    plant, cost = design.plant, design.cost
+    if cost.S is not None and cost.price_level is not None:
+        design = replace(design, cost=replace(cost, S=0 * cost.S))
+    margin = _on_arrival(
+        plant, (plant.G * radius(plant.disturbance)).T, lambda each: np.abs(each).sum(axis=0)
+    )
+    try:
+        run = _with_margin(design, scenario, np.minimum(margin, _widest(plant)), middle(plant.disturbance))
+    except DivergedError:
+        return None
+    return Baseline(run.cost, run.u, excess(plant, scenario, run.x)[1:])
+
+
+def hindsight(design: Design, scenario: Scenario, run: Run) -> Baseline | None:
+    if (best := best_with_hindsight(design, scenario, run)) is None:
+        return None
+    x, u = best
+    return Baseline(total_cost(design, scenario, x[:-1], u), u, excess(design.plant, scenario, x)[1:])
 
 
 def margin_rule(
@@ -80,17 +114,17 @@ def margin_rule(
     leaves at most so many violations. If none does, the result is the nearest; if all diverge, None.
     """
     plant = design.plant
-    spread = _spread(plant, scenario.disturbances)
+    spread = _on_arrival(plant, scenario.disturbances, lambda each: each.std(axis=0))
+    usual = np.linalg.lstsq(plant.G, scenario.disturbances.mean(axis=0))[0]
     F = plant.states.rows[0][:, : plant.measured]
     reach = np.abs(F) @ spread
     moved = reach > 0
-    band = np.diff(plant.as_read.states.extent[:, : plant.measured], axis=0)[0]
-    widest = _WIDEST * (band[spread > 0] / spread[spread > 0]).min(initial=math.inf) / 2
+    widest = (_widest(plant)[spread > 0] / spread[spread > 0]).min(initial=math.inf)
     multiple, too_small, enough, tried = 0.0, -math.inf, math.inf, []
     for done in range(_MOST_RUNS):
         progress("Finding the margin rule", done, None)
         try:
-            run = _with_margin(design, scenario, multiple * spread)
+            run = _with_margin(design, scenario, multiple * spread, usual)
         except DivergedError:
             too_small, multiple = multiple, min(2 * multiple + 1, (multiple + enough) / 2, widest)
             continue
@@ -110,19 +144,22 @@ def margin_rule(
     return min(tried, key=lambda rule: (max(rule.violations, violations), rule.cost), default=None)
 
 
-def _spread(plant: Plant, disturbances: Array) -> Array:
-    """For each measured state, the standard deviation of the disturbance when it first arrives there."""
-    spread = np.zeros(plant.measured)
+def _widest(plant: Plant) -> Array:
+    return np.asarray(_WIDEST * np.diff(plant.as_read.states.extent[:, : plant.measured], axis=0)[0] / 2)
+
+
+def _on_arrival(plant: Plant, disturbances: Array, size: Callable[[Array], Array]) -> Array:
+    """For each measured state, the size of some rows of disturbances when they first arrive there."""
+    found = np.zeros(plant.measured)
     for _ in plant.A:
-        spread = np.where(spread > 0, spread, disturbances[:, : plant.measured].std(axis=0))
+        found = np.where(found > 0, found, size(disturbances[:, : plant.measured]))
         disturbances = disturbances @ plant.A.T
-    return spread
+    return found
 
 
-def _with_margin(design: Design, scenario: Scenario, margin: Array) -> Run:
-    """The run of the default policy, for bounds drawn in by the margin and the mean disturbance alone."""
+def _with_margin(design: Design, scenario: Scenario, margin: Array, usual: Array) -> Run:
+    """The run of the default policy, for bounds drawn in by the margin and the `usual` disturbance alone."""
     plant = design.plant
-    usual = np.linalg.lstsq(plant.G, scenario.disturbances.mean(axis=0))[0]
     default = state_weights(replace(design, settings=design.settings.override(slack_weight=None)))
     stiff = design.settings.override(slack_weight=tuple(_STIFFER * default))
     states = plant.states.drawn_in(np.pad(margin, (0, len(plant.A) - plant.measured)))
@@ -177,4 +214,15 @@ def comparison(figures: dict[str, Any]) -> list[str]:
                 if other["violations"] <= figures["violations"]
                 else f"No fixed margin was found to give so few. The nearest was {margins}."
             )
+        if key == "plain_mpc":
+            sentences.append(
+                "That MPC keeps a margin of one step's worst disturbance, and guarantees nothing."
+            )
+            if -saved > _DEARER * abs(other["cost"]):
+                sentences.append(
+                    "The sets may be holding a reserve against the worst known signals. Narrower bounds "
+                    "under [known], or a larger count under [sets], would free some of it."
+                )
+        if key == "hindsight":
+            sentences.append("That run knows every disturbance and price, and does not use the allowance.")
     return sentences

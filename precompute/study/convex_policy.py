@@ -113,9 +113,9 @@ class CvxpyPolicy:
         total += cp.sum(cp.multiply(self._price, u)) + self._slope @ x[-1]
         total += cp.sum(cp.multiply(self._state_price, x[:-1, : self._design.plant.measured]))
         if cost.S is not None and cost.S.any():
-            total += cp.sum_squares((u - x[:-1, previous:][:, : u.shape[1]]) @ _root(cost.S))
+            total += cp.sum_squares((u - x[:-1, previous:][:, : u.shape[1]]) @ root(cost.S))
         if cost.terminal is not None and cost.terminal.any():
-            total += cp.sum_squares((x[-1] - self._end) @ _root(cost.terminal))
+            total += cp.sum_squares((x[-1] - self._end) @ root(cost.terminal))
         return total
 
     def _set_parameters(self, s: "Situation") -> float:
@@ -130,11 +130,12 @@ class CvxpyPolicy:
             last = start[plant.previous :][: len(plant.rate)]
             last[:] = np.clip(last, plant.inputs.lower, plant.inputs.upper)
         self._start.value, self._drift.value, self._radius.value = start, push, s.w_upper - middle
-        self._reference.value, self._price.value = s.reference[:-1], s.price
         state_price, least, most = (
             getattr(self._usual, key) if getattr(s, key, None) is None else getattr(s, key)
             for key in ("state_price", "preferred_lower", "preferred_upper")
         )
+        price, state_price = self._design.cost.levelled(s.price, state_price)
+        self._reference.value, self._price.value = s.reference[:-1], price
         self._state_price.value = state_price[:-1]
         if self._bounds is not None:
             region, m = plant.states, plant.measured
@@ -148,9 +149,7 @@ class CvxpyPolicy:
             rows = zip(s.reference[:-1], push, strict=True)
             self._input_reference.value = np.array([targets.input(*row, error) for row in rows])
         end = s.reference[-1]
-        slope = targets.slope(
-            end, s.price[-1], targets.input(end, push[-1], error), push[-1], state_price[-1]
-        )
+        slope = targets.slope(end, price[-1], targets.input(end, push[-1], error), push[-1], state_price[-1])
         self._end.value, self._slope.value = end, slope
         return -float(slope @ end)
 
@@ -179,8 +178,8 @@ def _running_cost(
 ) -> cp.Expression:
     """Σ_i ℓ(error_i, u_i)."""
     if stage_cost is None:
-        terms = [(error, _root(design.cost.Q)), (u, _root(design.cost.R))]
-        return sum((cp.sum_squares(z @ root) for z, root in terms if root.size), cp.Constant(0))
+        terms = [(error, root(design.cost.Q)), (u, root(design.cost.R))]
+        return sum((cp.sum_squares(z @ L) for z, L in terms if L.size), cp.Constant(0))
     total = sum((stage_cost(error[i], u[i]) for i in range(u.shape[0])), cp.Constant(0))
     if not (total.is_scalar() and total.is_convex()):
         raise InputError(
@@ -190,7 +189,7 @@ def _running_cost(
     return total
 
 
-def _root(matrix: Array) -> Array:
+def root(matrix: Array) -> Array:
     """L with L Lᵀ = matrix, and no zero columns."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors[:, values > 0] * np.sqrt(values[values > 0])

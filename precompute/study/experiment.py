@@ -90,7 +90,7 @@ def simulate(
     `disturbances` (w) and `known` have a row a step. What is not given is drawn with `seed`, or taken
     from the log `replay`. `forecast` is "present", "perfect", or for each step the rows of known signals
     that the controller is told. `schedule` is a file, a weekly schedule that starts at `start_time`, or a
-    dict of rows of lower, upper, reference and price, which repeat. `baselines` are on for a replay.
+    dict of rows by the keywords of a step, such as price, which repeat. `baselines` are on for a replay.
 
     Other keywords go to `Controller`: a policy, an estimator, or settings such as alpha. With
     `guarded=False` no set and no backup overrules the policy, and nothing is guaranteed.

@@ -12,7 +12,7 @@ import numpy as np
 
 from online import breaches
 from online.design import Design
-from online.design.plant import Array
+from online.design.plant import Array, Plant
 from online.design.settings import Rates
 from precompute.study.scenario import Scenario
 from precompute.study.simulation import Run, judged
@@ -58,8 +58,13 @@ def summary(design: Design, run: Run) -> dict[str, Any]:
         "breaches": len(run.breaches),
         "protected_steps": run.protected_steps,
         "status": {status: counts[status] for status in STATUSES},
-        "input_sums": dict(zip(plant.inputs.names, run.u.sum(axis=0).tolist(), strict=True)),
-    }
+    } | input_figures(plant, run.u)
+
+
+def input_figures(plant: Plant, u: Array) -> dict[str, dict[str, float]]:
+    """For each input, its sum and the sum of its changes."""
+    totals = {"input_sums": u.sum(axis=0), "movement": np.abs(np.diff(u, axis=0)).sum(axis=0)}
+    return {key: dict(zip(plant.inputs.names, each.tolist(), strict=True)) for key, each in totals.items()}
 
 
 def bound_held(rates: Rates, run: Run) -> bool:

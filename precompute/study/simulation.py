@@ -181,13 +181,21 @@ def total_cost(design: Design, scenario: Scenario, x: Array, u: Array) -> float:
     """The sum of the stage costs over the rows, with the scheduled values.
 
     The input reference is the model's, with w at the middle of W, so that all controllers are scored alike.
+    An S that only calms a priced input is left out, so that the cost is then the bill.
     """
-    plant, cost, m = design.plant, design.cost, design.plant.measured
-    reference = np.tile(cost.reference, (len(x), 1))
-    reference[:, :m] = in_force(scenario.reference, cost.reference[:m], len(x))
-    push = scenario.known[: len(u)] @ plant.E.T + plant.G @ middle(plant.disturbance) + plant.c
+    if design.cost.price_level is not None:
+        return bill(design, scenario, x, u)
+    reference, push = aims(design, scenario, len(u))
     unpriced = Targets(design).stage_costs(x, u, reference, np.zeros_like(u), push, np.zeros_like(push))
     return unpriced + bill(design, scenario, x, u)
+
+
+def aims(design: Design, scenario: Scenario, steps: int) -> tuple[Array, Array]:
+    """At the first steps, the reference, and the push that the model expects."""
+    plant, cost, m = design.plant, design.cost, design.plant.measured
+    reference = np.tile(cost.reference, (steps, 1))
+    reference[:, :m] = in_force(scenario.reference, cost.reference[:m], steps)
+    return reference, scenario.known[:steps] @ plant.E.T + plant.G @ middle(plant.disturbance) + plant.c
 
 
 def prices(design: Design, scenario: Scenario, steps: int) -> tuple[Array, Array]:

@@ -114,6 +114,15 @@ static double dad_efficiency_at(int input, const double *known) {
     return value[DAD_SOME(DAD_EFFICIENCY) - 1];
 }
 
+static inline double dad_given(dad_forecast given, const double *usual, int step, int i, int width) {
+    return given.rows ? dad_tame(dad_row_at(given, step, width)[i]) : usual[i];
+}
+
+static double dad_paid(const dad_signals *in, int step, int input) {
+    const double price = dad_given(in->price, dad_price, step, input, DAD_INPUTS);
+    return DAD_EFFICIENCY ? price / dad_efficiency_at(input, dad_row_at(in->known, step, DAD_KNOWN)) : price;
+}
+
 static inline int dad_has_wishes(const dad_signals *in) {
     return in->reference.rows || in->price.rows || (DAD_STATE_PRICED && in->state_price.rows);
 }
@@ -122,15 +131,18 @@ static inline int dad_has_wishes(const dad_signals *in) {
  * than leaves the solver some digits for its rows. */
 static void dad_pose_wishes(dad_real *shift, const dad_signals *in) {
     dad_real size = 0;
+    double level = DAD_LEVELLED ? 1e-12 : 1; /* of the prices, against those for which S was made */
     dad_add_forecast(shift, dad_free_by_reference, in->reference, dad_reference, DAD_HORIZON + 1, DAD_MEASURED);
-    if (!DAD_EFFICIENCY) dad_add_forecast(shift, dad_free_by_price, in->price, dad_price, DAD_HORIZON, DAD_INPUTS);
-    DAD_EACH(step, DAD_EFFICIENCY ? DAD_HORIZON : 0) DAD_EACH(j, DAD_INPUTS) {
-        const double price = in->price.rows ? dad_tame(dad_row_at(in->price, step, DAD_INPUTS)[j]) : dad_price[j];
-        const double paid = price / dad_efficiency_at(j, dad_row_at(in->known, step, DAD_KNOWN));
-        dad_add_band(shift, dad_free_by_price[step * DAD_INPUTS + j], (dad_real)dad_tame(paid - dad_price[j]));
+    DAD_EACH(step, DAD_LEVELLED * DAD_HORIZON) DAD_EACH(j, DAD_INPUTS)
+        level += fabs(dad_paid(in, step, j)) * dad_price_level[DAD_LEVELLED * j] / DAD_HORIZON;
+    DAD_EACH(step, DAD_HORIZON) DAD_EACH(j, DAD_INPUTS)
+        dad_add_band(shift, dad_free_by_price[step * DAD_INPUTS + j],
+                     (dad_real)dad_tame(dad_paid(in, step, j) / level - dad_price[j]));
+    DAD_EACH(step, DAD_STATE_PRICED * (DAD_HORIZON + 1)) DAD_EACH(i, DAD_MEASURED) {
+        const double price = dad_given(in->state_price, dad_state_price, step, i, DAD_MEASURED);
+        dad_add_band(shift, dad_free_by_state_price[step * DAD_MEASURED + i],
+                     (dad_real)dad_tame(price / level - dad_state_price[i]));
     }
-    if (DAD_STATE_PRICED)
-        dad_add_forecast(shift, dad_free_by_state_price, in->state_price, dad_state_price, DAD_HORIZON + 1, DAD_MEASURED);
     DAD_EACH(i, DAD_VARIABLES) size = dad_most(size, dad_size(shift[i]));
     if (size > dad_strongest) DAD_EACH(i, DAD_VARIABLES) shift[i] *= dad_strongest / size;
 }

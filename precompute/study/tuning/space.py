@@ -124,6 +124,8 @@ def pilot_settings(design: Design, stiffness: float, steps: int) -> Settings:
 
 def _weights(design: Design, stiffness: float) -> float | tuple[float, ...]:
     """λ in the design's own proportions, with the default's geometric mean times 10^stiffness."""
+    if design.cost.preferred is not None:  # a softer λ would buy its saving by leaving those bounds
+        stiffness = max(stiffness, 0)
     own = state_weights(design)
     default = state_weights(replace(design, settings=design.settings.override(slack_weight=None)))
     factor = 10 ** (stiffness + np.mean(np.log10(default) - np.log10(own)))
