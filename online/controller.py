@@ -242,7 +242,7 @@ class Controller:
     def _stands(self, state: State) -> bool:
         """Whether a repeated sample can get the last answer. That too must pass the check of its limits."""
         x, u = state.prediction.origin, state.prediction.u
-        if state.stale or x is None or u is None:
+        if state.stale or state.history is not None or x is None or u is None:
             return False
         return self._chain.limits.allow(u, self._chain.limits.bounds(x))
 

@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import click
@@ -36,8 +38,8 @@ def run(case: Case, control: Control) -> Outcome:
     return Outcome(bill, rates.max(), moved, np.array(seconds))
 
 
-def dad_mpc(case: Case) -> Control:
-    controller = Controller(build(case.tables))
+def dad_mpc(case: Case, **cost: str) -> Control:
+    controller = Controller(build(case.tables | {"cost": case.tables["cost"] | cost}))
 
     def control(t: int, x: Array) -> Array:
         ahead = slice(t, t + A_DAY)
@@ -50,26 +52,28 @@ def dad_mpc(case: Case) -> Control:
 @click.option("--plants", default=30, show_default=True)
 @click.option("--first", default=0, show_default=True, help="The first plant's seed.")
 @click.option("--days", default=14, show_default=True)
-def main(plants: int, first: int, days: int) -> None:
+@click.option("--every", default=1, show_default=True, help="The step from seed to seed. Slabs are 1, 6, …")
+@click.option("--weather", is_flag=True, help="Let the outside temperature of the slabs vary.")
+def main(plants: int, first: int, days: int, every: int, weather: bool) -> None:
     logging.disable(logging.WARNING)
-    click.echo(
-        "| Seed | Plant | Bill | Over plain MPC | Over hindsight | max V_t | Plain MPC's | Times as fast |"
-    )
-    click.echo("|---" * 8 + "|")
-    ratios = []
-    for seed in range(first, first + plants):
-        case = random_case(seed, days)
-        ours, plain, best = (run(case, make(case)) for make in (dad_mpc, plain_mpc, hindsight))
-        ratios.append([ours.bill / plain.bill, ours.bill / best.bill])
-        speed = np.median(plain.seconds) / np.median(ours.seconds)
-        click.echo(
-            f"| {seed} | {case.name} | {ours.bill:.2f} | {ratios[-1][0]:.3f} | {ratios[-1][1]:.3f} "
-            f"| {ours.most_violations:.3f} | {plain.most_violations:.3f} | {speed:.0f} |"
-        )
-    for name, column in zip(("plain MPC", "hindsight"), np.transpose(ratios), strict=True):
-        click.echo(
-            f"\nOver {name}: {column.min():.3f} to {column.max():.3f}, {np.median(column):.3f} in the median."
-        )
+    columns = ["Over plain MPC", "Over hindsight", "max V_t", "Plain MPC's", "Times as fast"]
+    columns += ["Calm: bill", "Calm: movement", "Movement without"]
+    click.echo(f"| Seed | Plant | Bill | {' | '.join(columns)} |\n{'|---' * (3 + len(columns))}|")
+    rows = []
+    for seed in range(first, first + plants * every, every):
+        case = random_case(seed, days, weather)
+        makers = dad_mpc, plain_mpc, hindsight, partial(dad_mpc, S="auto")
+        ours, plain, best, calm = (run(case, make(case)) for make in makers)
+        row = [ours.bill / plain.bill, ours.bill / best.bill, ours.most_violations, plain.most_violations]
+        row += [float(np.median(plain.seconds) / np.median(ours.seconds))]
+        rows.append([*row, calm.bill / ours.bill, calm.movement / ours.movement, ours.movement])
+        click.echo(f"| {seed} | {case.name} | {ours.bill:.2f} | {_cells(rows[-1])} |")
+    for name, statistic in ("Least", np.min), ("Median", np.median), ("Most", np.max):
+        click.echo(f"| | {name} | | {_cells(statistic(rows, axis=0))} |")
+
+
+def _cells(values: Iterable[float]) -> str:
+    return " | ".join(f"{value:.3f}" for value in values)
 
 
 if __name__ == "__main__":

@@ -89,11 +89,16 @@ def _tables(
     }
 
 
-def random_case(seed: int, days: int) -> Case:
-    """Seeds in a row take turns through the kinds, the prices, and one bounded side or two."""
+def random_case(seed: int, days: int, weather: bool = False) -> Case:
+    """Seeds in a row take turns through the kinds, the prices, and one bounded side or two.
+
+    A slab loses heat to a steady outside, or with `weather` to one that may jump by 17 K at any step.
+    """
     rng, kind, prices = np.random.default_rng([seed, 7]), list(KINDS)[seed % 5], PRICES[seed % 3]
     tables, steps, one_side = KINDS[kind](rng), days * A_DAY, seed % 2 == 1
     X, W = tables["states"], np.array(tables["disturbance"]["upper"])
+    if kind == "slab" and not weather:
+        tables["known"] = dict.fromkeys(("lower", "upper"), [rng.uniform(-5, 8)])
     middle = (X["lower"][0] + X["upper"][0]) / 2
     if one_side:  # the side towards which the input drives is only preferred
         side, outward = ("lower", -1) if kind == "cold store" else ("upper", 1)
@@ -106,8 +111,8 @@ def random_case(seed: int, days: int) -> Case:
     known = np.zeros((len(hours), 0))
     if "known" in tables:
         low, high = tables["known"]["lower"][0], tables["known"]["upper"][0]
-        weather = 0.25 * np.sin((hours - 9) * np.pi / 12) + 0.2 * _wandering(rng, len(hours), 1, 0.99)[:, 0]
-        known = (low + (high - low) * np.clip(0.5 + weather, 0, 1))[:, None]
+        swing = 0.25 * np.sin((hours - 9) * np.pi / 12) + 0.2 * _wandering(rng, len(hours), 1, 0.99)[:, 0]
+        known = (low + (high - low) * np.clip(0.5 + swing, 0, 1))[:, None]
     start = np.array([middle])
     if kind == "slab":  # at rest
         (stays, up), (loss,) = tables["model"]["A"][0], tables["model"]["E"][0]

@@ -1,8 +1,9 @@
 """The state estimate, and one set that holds its error.
 
 The estimate follows the design's observer. The true state is the estimate plus some point of the error
-set, for as long as every w lies in W. That set starts vast in the hidden states, and does so again after
-a reading that it cannot explain. A missed sample adds G W to it, and each reading cuts it down.
+set, for as long as every w lies in W. That set starts vast in the hidden states. After a reading that it
+cannot explain it is vast in the measured ones too, since that reading may be false. A missed sample adds
+G W to it, and each reading cuts it down.
 """
 
 from dataclasses import dataclass, replace
@@ -74,8 +75,13 @@ class StateEstimator:
             np.linalg.lstsq(ridge * scale, np.pad(self.traces, ((0, n), (0, 0))))[0] * scale[:, None]
         )
 
-    def measure(self, prediction: Prediction, y: Array, d: Array, promised: bool) -> Estimate:
-        """The estimate for a reading. After a protected step, `promised` keeps it to what that relied on."""
+    def measure(
+        self, prediction: Prediction, y: Array, d: Array, promised: bool, upset: bool = False
+    ) -> Estimate:
+        """The estimate for a reading. After a protected step, `promised` keeps it to what that relied on.
+
+        An `upset` may go on unseen while the error is wide, so the estimate does not jump on such a reading.
+        """
         plant, m, error = self._plant, len(y), prediction.error
         if prediction.x is None:
             return Estimate(self.with_input(plant.at_rest(y, d), prediction.u), self.unknown())
@@ -92,11 +98,13 @@ class StateEstimator:
         if w is None:
             rest = self.with_input(plant.at_rest(y, d), prediction.u)
             x = x if (np.abs(x - rest) <= START * self.unit).all() else rest
-            return Estimate(x, self.unknown(), innovation=innovation, unexplained=not prediction.lost)
+            unexplained = not prediction.lost
+            return Estimate(x, self.unknown(unexplained), innovation=innovation, unexplained=unexplained)
         if error is not None:
+            tested = not upset or (error.radius()[:m] <= MODERATE * self.width).all()
             error = self._narrowed(error, innovation, corners, promised)
             off, spread = np.abs(self.traces @ error.centre), error.mapped(self.traces).radius()
-            if not promised and (off > spread).any():  # the readings prove the estimate wrong
+            if tested and not promised and (off > spread).any():  # the readings prove the estimate wrong
                 x, error = self._centred(x, error)
         return Estimate(x, error, 0, False, innovation, w)
 
@@ -131,11 +139,12 @@ class StateEstimator:
         """The same for the error of a prediction, from the reading after the next on."""
         return self.shown(ahead.mapped(self.corrected))
 
-    def unknown(self) -> Zonotope | None:
+    def unknown(self, reading_too: bool = False) -> Zonotope | None:
         """The error when nothing is known of the hidden states. The estimate is within START of rest."""
         if not self.observed.any():
             return None
-        return self._exact().widened(np.diag(2 * START * self.unit)[:, self.observed])
+        doubted = self.observed | (reading_too & (np.arange(len(self.unit)) < len(self.width)))
+        return self._exact().widened(np.diag(2 * START * self.unit)[:, doubted])
 
     def doubted(self, prediction: Prediction) -> Prediction:
         """The prediction, once nothing vouches for its hidden states."""
@@ -173,7 +182,7 @@ class StateEstimator:
         for left, y, u, d in zip(range(len(readings), 0, -1), readings, inputs, known, strict=True):
             estimate = self.measure(prediction, y, d, promised=False)
             x, error = estimate.x, estimate.error
-            if left == 1 and error is not None and self.shown(error) <= MODERATE:
+            if left == 1 and error is not None and not estimate.unexplained and self.shown(error) <= MODERATE:
                 x, error = self._centred(x, error)
             prediction = Prediction(self._plant.predict(x, u, d), u, x, self.error_ahead(Estimate(x, error)))
         return prediction
@@ -219,10 +228,10 @@ def _traces(plant: Plant, width: Array) -> tuple[Array, bool]:
     m = plant.measured
     rows, power = plant.A[:m, m:] / width[:, None], plant.forgetting
     while rows.any():
-        size = np.where(rows.any(axis=0), np.abs(rows).max(axis=0), 1.0)
+        size = np.where(seen := rows.any(axis=0), np.abs(rows).max(axis=0), 1.0)
         following = rows[:m] @ power / size
         mix = np.linalg.lstsq((rows / size).T, following.T)[0].T
-        fits = np.abs(mix @ (rows / size) - following).max() <= 1e-12
+        fits = np.abs(mix @ (rows / size) - following).max() <= 1e-12 and not following[:, ~seen].any()
         if (ended := bool(fits and np.abs(mix).sum(axis=1).max() <= 1)) or len(rows) >= m * _MOST_TRACES:
             return rows, ended
         rows, power = np.vstack([rows, rows @ power]), power @ power

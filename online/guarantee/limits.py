@@ -71,9 +71,10 @@ class InputLimits:
     def _within_rate(self, last: Array) -> tuple[Array, Array]:
         (lower, upper), rate = self._finite, self._plant.rate
         assert rate is not None
-        last = np.minimum(np.maximum(last, lower), upper)
         most = np.maximum(rate * (1 - _RATE_MARGIN) - _ULPS * np.abs(last), 0)
-        return np.maximum(lower, last - most), np.minimum(upper, last + most)
+        return np.minimum(np.maximum(lower, last - most), upper), np.maximum(
+            np.minimum(upper, last + most), lower
+        )
 
 
 def within(lower: Sequence[float], values: Sequence[float], upper: Sequence[float]) -> bool:

@@ -41,7 +41,7 @@ class Monitor:
             state.prediction = state.history if applied is None else estimator.applied(state.history, applied)
             state.history, state.protected = None, False
         if y is not None:
-            estimate = estimator.measure(state.prediction, y, d, state.protected)
+            estimate = estimator.measure(state.prediction, y, d, state.protected, state.episode is not None)
         elif state.prediction.x is not None:
             estimate = estimator.coast(state.prediction)
         else:
@@ -111,7 +111,8 @@ class Monitor:
             causes.append(breaches.LONG_GAP if estimate.lost else breaches.OUTSIDE_W)
         if not self._has_hard:
             return causes
-        x = estimate.x if last.t >= 0 else estimate.x[: plant.measured]
+        guessed = last.t < 0 or last.prediction.x is None
+        x = estimate.x[: plant.measured] if guessed else estimate.x
         unseen = (estimate.missed or last.prediction.missed) and not last.protected
         if not estimate.missed and not within(self._hard[0], x.tolist(), self._hard[1]):
             causes.append(breaches.outside_hard(plant, x, first=last.t < 0))

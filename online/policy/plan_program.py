@@ -13,6 +13,7 @@ from online.solvers.nearest import nearest_point
 from online.solvers.program import TOLERANCE, Program
 
 _AUXILIARY_WEIGHT = 1e-5  # on ξ, which has no cost of its own: DAQP needs a positive definite Hessian
+_STRONGEST = 1e6  # of a price or a reference. Vast ones keep their direction, and the rows their digits
 _SLIGHT = 1e-3  # in natural units: an answer that must move further to be admissible is no answer
 
 
@@ -72,7 +73,10 @@ class PlanProgram:
             and s.price is last.price
             and s.state_price is last.state_price
         ):
-            np.add(self._q_fixed, p.slope(s.reference, s.price, s.state_price), self._q_given)
+            slope = p.slope(s.reference, s.price, s.state_price)
+            if (size := slope.dot(slope) ** 0.5) > _STRONGEST:
+                slope *= _STRONGEST / size
+            np.add(self._q_fixed, slope, self._q_given)
             self.priced = is_priced(s)
             if np.count_nonzero(s.price != s.price[0]):  # then the last plan is best tried a step earlier
                 self.solver.move_on()

@@ -67,7 +67,7 @@ def _tube(plant: Plant, sets: Sets, feedback: bytes, widths: bytes) -> Tube | No
         targets, K = [row[0] for row in unpacked(sets)], np.frombuffer(feedback).reshape(plant.B.T.shape)
         found: list[tuple[float, Law]] = []
         for share, offsets in product(_FEEDBACK_SHARES, (True, False)[: 1 + bool(plant.known.size)]):
-            with suppress(Exception):  # an unstable loop, or a solver that fails
+            with suppress(Exception):  # a loop with no rest, or a solver that fails
                 found += _laws(plant, targets, share * K, offsets, width)
         if not found:
             return None
@@ -92,6 +92,8 @@ def _laws(
     k = middle(plant.inputs) - K_d @ d - K @ plant.at_rest(middle(plant.states)[: plant.measured], d)
     law = Law(np.column_stack([K, K_d, k]), np.zeros((0, len(w))), w)
     tube = Tube(plant, targets, law, width)
+    if not (np.isfinite(tube.spread).all() and np.isfinite(tube.slack).all()):  # the loop is unstable
+        return
 
     # The variables are a change of k in natural units, and the tolerance over _ENOUGH.
     moves = settles @ plant.B * unit

@@ -13,6 +13,7 @@ _ZERO_ROW = 1e-5  # DAQP calls the problem infeasible if a row this short is vio
 _FINE_PIVOT = 1e-14  # against DAQP's own 3.7e-11
 _SOFT = 8  # its mark for a row with a penalty σ² / (2 ρ)
 _HELD = np.array([0, 1, 3], np.intc)  # its marks for a multiplier of 0, above 0, and below
+_SPARE = 256  # places in its working set
 _SAME = 12  # rows that agree to this many decimals are the same
 _OPTIMAL = (1, 2)  # its flags: plainly, and with some slack
 _INEXACT, _INFEASIBLE, _OUT_OF_ITERATIONS = 4, -1, -4
@@ -46,7 +47,12 @@ class Program:
         self._model = model = daqp.Model()
         model.settings = {"primal_tol": TOLERANCE, "iter_limit": self.most_iterations}
         upper = np.full(len(rho), NO_BOUND)
-        self._ready = model.setup(P, np.zeros(len(P)), G[rows], upper, -upper, self._sense)[0] >= 0
+        # DAQP sizes its working set by the soft rows at set-up, and rounding can make it write past that.
+        roomy = self._sense.copy()
+        roomy[np.flatnonzero(rho == 0)[-_SPARE:]] = _SOFT
+        self._ready = model.setup(P, np.zeros(len(P)), G[rows], upper, -upper, roomy)[0] >= 0
+        if self._ready and len(rho):
+            self._ready = model.update(sense=self._sense) >= 0
         if self._ready and rho.any():
             model.soft_weights(rho_l=rho, rho_u=rho)
 

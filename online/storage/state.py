@@ -120,11 +120,18 @@ class StateCodec:
     def _carried(self, content: dict[str, Any], state: State) -> State:
         """The state without what only the other design could vouch for."""
         state = replace(state, protected=False, stale=state.t >= 0)
-        if content["design"] != self._identity["design"]:
-            state = replace(state, relaxation=None)
-        if content["model"] == self._identity["model"]:
+        if content["design"] == self._identity["design"]:
             return state
-        inputs = self._design.plant.inputs.size
+        state, plant = replace(state, relaxation=None), self._design.plant
+        if content["model"] == self._identity["model"]:
+            # The last move kept the other design's rate and mixed limits, and is not judged by the new ones.
+            hidden = np.arange(len(plant.A)) >= plant.measured
+            x, origin = (
+                x if x is None else np.where(hidden, np.clip(x, plant.hard.lower, plant.hard.upper), x)
+                for x in (state.prediction.x, state.prediction.origin)
+            )
+            return replace(state, prediction=replace(state.prediction, x=x, origin=origin))
+        inputs = plant.inputs.size
         u, before = (None if u is None or len(u) != inputs else u for u in (state.prediction.u, state.before))
         return replace(state, prediction=Prediction(u=u), before=before, history=None, bias=None)
 

@@ -20,7 +20,8 @@ def add_estimate(tables: Tables, design: Design) -> bool:
     plant = design.plant.as_read
     estimator, n = StateEstimator(plant), len(plant.A)
     tightener = Tightener(design, estimator, tube_for(design, estimator))
-    observed, most, unknown = estimator.observed.any(), estimator.most_generators, estimator.unknown()
+    observed, most = estimator.observed.any(), estimator.most_generators
+    unknown = [each.radius() for doubt in (False, True) if (each := estimator.unknown(doubt))]
     # Between two reductions the error gains D, W, a box for the corners before and after, and the cuts.
     gained = plant.known.size + plant.disturbance.size + 2 * n * (plant.A_corners is not None)
     tables.section("The state estimate")
@@ -32,7 +33,7 @@ def add_estimate(tables: Tables, design: Design) -> bool:
     tables.exact(unit=estimator.unit, metric=estimator.metric, traces=estimator.traces)
     tables.exact(corrected=estimator.corrected[: n * (n > plant.measured)])
     tables.exact(visible=estimator.visible[: n * observed], landing=tightener.landing.T[: n * observed])
-    tables.exact(unknown=np.zeros(n) if unknown is None else unknown.radius())
+    tables.exact(unknown=np.array(unknown or [np.zeros(n)]))
     tables.exact(start_share=START, lost_share=LOST, negligible=NEGLIGIBLE, moderate=MODERATE)
     tables.exact(worthwhile=tightener.most, most_share=MOST_SHARE * (1 + NEGLIGIBLE))
     _add_tube(tables, plant, tightener.tube, estimator.width)

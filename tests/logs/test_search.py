@@ -74,7 +74,7 @@ def test_the_flags_reach_the_file_and_the_plot_is_drawn():
     fit("--limit Room=21: --setback Room=16: --noise Room=0.05 --minimise Heater --alpha 0.1 --plot a.png")
     tables = tomllib.loads(Path("a.toml").read_text(encoding="utf-8"))
     assert (tables["states"]["setback_lower"], tables["states"]["noise"]) == ([16], [0.05])
-    assert tables["cost"] == {"price": [1]}
+    assert tables["cost"] == {"price": [1], "S": "auto"}
     assert (tables["controller"]["alpha"], tables["controller"]["gains"]) == (0.1, "fixed")
     assert tables["model"]["sample_time"] == 600
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
@@ -124,7 +124,7 @@ def test_a_code_is_named_by_its_cell_and_dropped(name, column, caplog):
         ({"limits": {"Room": (24, 21)}}, "lower limit first"),
         ({"limits": {"Room": (21, None)}, "setback": {"Room": (22, None)}}, "must widen"),
         ({"noise": {"Room": -1}}, "0 or more"),
-        ({"minimise": ["Outside"]}, "not among --inputs"),
+        ({"minimise": ["Outside"]}, "not among --states or --inputs"),
     ],
 )
 def test_wrong_wishes_are_refused(wish, message):

@@ -122,3 +122,24 @@ def test_a_policy_cannot_change_what_the_controller_keeps(method):
             y = steps[-1].expected[0] - 0.1
         runs.append((repr(steps), controller.save_state()))
     assert runs[0] == runs[1]
+
+
+@pytest.mark.parametrize("sample", [0, 1])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ({"rate": 9}, {"rate": 1}),
+        ({"mixed": (MIXED := {"Hx": [[0.5]], "Hu": [[1]], "h": [20]})}, {"mixed": MIXED, "a": 0.901}),
+    ],
+)
+def test_a_new_artifact_does_not_judge_the_old_ones_move_or_its_own_guess(old, new, sample):
+    controller, y = Controller(room(**old)), 34.0
+    controller.step([y], [-5], sample=0, price=[-1 if "rate" in old else 1])
+    y = controller.plan().x[sample, 0]
+    assert "hard limit" not in (carried(controller, room(**new)).step([y], [-5], sample=sample).breach or "")
+
+
+def test_the_rate_holds_from_an_input_that_lay_just_outside_U():
+    controller = Controller(room(rate=1, sets={"method": "none"}))
+    controller.step([21], [0])
+    assert controller.step([18], [0], applied=[-0.8]).u == pytest.approx([0.2])

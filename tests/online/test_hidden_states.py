@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 from online import Controller
 from online.commands.describe import summary
 from online.guarantee.zonotope import Zonotope
+from online.policy.tube_law import history_needed
 from precompute import build
 
 PLANTS = Path(__file__).parent / "plants"
@@ -163,9 +164,12 @@ def test_the_test_of_W_is_as_tight_under_regular_gaps_as_a_linear_program_on_all
 def test_jumps_are_seen_when_every_other_sample_is_missed():
     controller = Controller(build(PLANTS / "lagged_room.toml"))
     steps = [
-        controller.coast([3]) if t % 2 else controller.step([25 + 15 * (t % 4 == 2)], [3]) for t in range(9)
+        controller.coast([3]) if t % 2 else controller.step([25 + 15 * (t % 4 == 2)], [3]) for t in range(11)
     ]
-    assert [t for t, step in enumerate(steps) if OUTSIDE_W in (step.breach or "")] == [4, 8]
+    assert [t for t, step in enumerate(steps) if OUTSIDE_W in (step.breach or "")] == [
+        4,
+        10,
+    ]  # each unknown takes a reading
 
 
 def test_a_restart_in_the_middle_of_the_wait_changes_nothing():
@@ -223,3 +227,84 @@ def test_a_state_in_the_middle_of_a_tube_resumes_whole():
     assert again["hidden"]["part"][:2] == saved["hidden"]["part"][:2]
     step = controller.step(saved["predicted"][:1], [-10])
     assert (step.t, step.protected, step.guaranteed) == (saved["t"] + 1, True, True)
+
+
+ROOMS = {
+    "lag": ([[0.6, 0.3], [1, 0]], {"A": [[0.6]], "A_lags": [[[0.3]]], "B": [[0.5]]}),
+    "wall": (
+        WALL := [[0.6, 0.3], [0.02, 0.96]],
+        {"A": WALL, "B": [[0.5], [0]], "C": [[1, 0]], "G": [[1], [0]]},
+    ),
+}
+
+
+@cache
+def hard_room(name):
+    return with_a_hard_limit(ROOMS[name][1])
+
+
+def with_a_hard_limit(model):
+    return build(
+        {
+            "model": model,
+            "states": {"lower": [20], "hard_lower": [20]},
+            "inputs": {"lower": [0], "upper": [20]},
+            "disturbance": {"lower": [-0.1], "upper": [0.1]},
+            "cost": {"price": [1]},
+            "controller": {"alpha": 0.2},
+        }
+    )
+
+
+@pytest.mark.parametrize("name", ROOMS)
+@pytest.mark.parametrize(("false", "kick"), [(0.5, 0), (1, 0), (3, 0), (0, 0.5), (0, 1), (0, 3)])
+def test_a_false_reading_or_two_kicks_in_a_row_are_not_taken_for_a_warm_wall(name, false, kick):
+    controller, x = Controller(hard_room(name)), np.full(2, 21.0)
+    for t in range(140):
+        step = controller.step([x[0] + false * (t == 100)])
+        x = ROOMS[name][0] @ x + [0.5 * step.u[0] + kick * (t in (99, 100)), 0]
+        assert x[0] >= 20 or not step.protected
+    assert step.protected
+    assert not step.guaranteed
+
+
+@pytest.mark.parametrize("at", [2, 3, 4, 5])
+def test_a_history_before_a_repeated_sample_is_used_for_that_sample(at):
+    controller, y, u = Controller(hard_room("lag")), [26.0, 26.0], [5.2]
+    for t in range(at + 4):
+        step = controller.step(y[-1:], sample=t)
+        if t == at:
+            controller.restore_state(controller.save_state())
+            controller.prime(y[:-1], u)
+            step = controller.step(y[-1:], sample=t)
+        u.append(step.u[0])
+        y.append(0.6 * y[-1] + 0.3 * y[-2] + 0.5 * u[-1])
+    assert step.guaranteed
+    assert min(y) >= 20
+
+
+@pytest.mark.parametrize("unit", [1, 1e13])
+def test_a_hidden_state_is_guarded_against_in_any_unit(unit):
+    A, T = np.array([[0.6, 0.3, 0], [0.05, 0.7, 0.25], [0, 0, 0.95]]), np.array([1, 1, unit])
+    model = {"A": A * T[:, None] / T, "B": [[0.5], [0], [0]], "c": [0, 0, unit], "C": [[1, 0, 0]]}
+    controller, x = Controller(with_a_hard_limit(model | {"G": [[1], [0], [0]]})), np.array([21, 21, 12.0])
+    for _ in range(60):
+        step = controller.step(x[:1])
+        x = A @ x + [0.5 * step.u[0], 0, 1]
+        assert x[0] >= 20
+    assert step.guaranteed
+    assert step.protected
+
+
+def test_an_unstable_plant_is_protected_as_soon_as_a_marginal_one():
+    def history(a):
+        tables = {
+            "model": {"A": [[a, 0.1], [0, 0.9]], "B": [[0.5], [0]], "C": [[1, 0]]},
+            "states": {"lower": [-1], "upper": [1]},
+            "inputs": {"lower": [-4], "upper": [4]},
+            "disturbance": {"lower": [-0.05, -0.01], "upper": [0.05, 0.01]},
+            "cost": {"Q": [[1]], "R": [[0.1]]},
+        }
+        return history_needed(build(tables))
+
+    assert history(1.06) == history(1.0) < 30

@@ -217,7 +217,7 @@ static void dad_upgrade(dad_state *s, const unsigned char *saved) {
     if (s->missed > 16) s->missed = DAD_LOST; /* as far as it followed a gap */
     else if (s->t >= 0 && (excuse > 0 || s->part || !(s->guaranteed || DAD_ONLY_LAGS))) {
         const int first = s->columns;
-        dad_widen_box(s, dad_unknown, 0);
+        dad_widen_box(s, dad_unknown[0], 0);
         for (int k = first; k < s->columns; k++) dad_transform(dad_A, s->error[k], s->error[k]);
         dad_reduce(s->error, &s->columns);
     }

@@ -36,10 +36,10 @@ static void dad_locate(dad_position *at, const dad_state *s, const double *known
         at->lower[j] = dad_U[0][j];
         at->upper[j] = dad_U[1][j];
         if (DAD_RATED) {
-            const double last = dad_clip(s->x[DAD_PREVIOUS + j], dad_U[0][j], dad_U[1][j]);
+            const double last = s->x[DAD_PREVIOUS + j];
             const double most = dad_max(dad_rate[j] * (1 - DAD_RATE_MARGIN) - 4 * DBL_EPSILON * fabs(last), 0);
-            at->lower[j] = dad_max(at->lower[j], last - most);
-            at->upper[j] = dad_min(at->upper[j], last + most);
+            at->lower[j] = dad_clip(last - most, dad_U[0][j], dad_U[1][j]);
+            at->upper[j] = dad_clip(last + most, dad_U[0][j], dad_U[1][j]);
         }
     }
 }

@@ -34,9 +34,11 @@ static double dad_shown(dad_zonotope z, int ahead) {
     return DAD_SETTLES ? most : HUGE_VAL;
 }
 
-/* Nothing is known of the hidden states, but that they lie within 1000 units of rest. So does the estimate: with
- * `afresh`, or from further off, it is put at rest, under the input that best explains the reading. */
-DAD_RARE static void dad_restart(dad_state *s, dad_work *w, const double *y, const double *known, int afresh) {
+/* Nothing is known of the hidden states, but that they lie within 1000 units of rest. So does the estimate: at
+ * the start, or from further off, it is put at rest, under the input that best explains the reading. A reading
+ * that was `unexplained` may be false. */
+DAD_RARE static void dad_restart(dad_state *s, dad_work *w, const double *y, const double *known, int unexplained) {
+    int afresh = s->t < 0;
     double z[DAD_MEASURED + DAD_KNOWN + 1 + DAD_INPUTS], rest[DAD_STATES];
     const int given = DAD_MEASURED + DAD_KNOWN + 1;
     dad_clear(s);
@@ -49,7 +51,7 @@ DAD_RARE static void dad_restart(dad_state *s, dad_work *w, const double *y, con
     DAD_EACH(i, DAD_HIDDEN)
         afresh |= !(fabs(s->x[DAD_MEASURED + i] - rest[i]) <= dad_start_share * dad_unit[DAD_MEASURED + i]);
     DAD_EACH(i, afresh * DAD_HIDDEN) s->x[DAD_MEASURED + i] = rest[i];
-    dad_widen_box(s, dad_unknown, 0);
+    dad_widen_box(s, dad_unknown[DAD_OBSERVED && unexplained], 0);
 }
 
 static double dad_length(dad_zonotope z) {
@@ -65,7 +67,8 @@ DAD_RARE static void dad_narrow(dad_state *s, dad_work *w, const double *innovat
     double centre[DAD_STATES];
     int16_t count = s->columns;
     const dad_zonotope cut = {w->scratch.cut, centre, &count};
-    int wrong = 0;
+    int wrong = 0, tested = !s->is_protected;
+    DAD_EACH(i, DAD_OBSERVED && s->in_breach ? DAD_MEASURED : 0) tested &= dad_radius(s, i) <= dad_moderate * dad_width[i];
     DAD_EACH(k, DAD_OBSERVED ? count : 0) memcpy(cut.column[k], plain.column[k], sizeof centre);
     DAD_EACH(i, DAD_CENTRED) centre[i] = plain.centre[i];
     dad_map(plain, dad_corrected);
@@ -79,7 +82,7 @@ DAD_RARE static void dad_narrow(dad_state *s, dad_work *w, const double *innovat
         DAD_EACH(k, count) memcpy(plain.column[k], cut.column[k], sizeof centre);
         DAD_EACH(i, DAD_CENTRED) plain.centre[i] = centre[i];
     }
-    DAD_EACH(r, s->is_protected ? 0 : DAD_TRACES)
+    DAD_EACH(r, tested ? DAD_TRACES : 0)
         wrong |= fabs(dad_at_centre(plain, dad_traces[r])) > dad_spread(s, dad_traces[r]);
     if (!wrong) return;
     DAD_EACH(i, DAD_CENTRED) centre[i] = dad_at_centre(plain, dad_visible[i]);
@@ -108,7 +111,7 @@ static unsigned dad_measure(dad_state *s, dad_work *w, const double *x, const do
     DAD_EACH(i, DAD_HIDDEN) s->x[DAD_MEASURED + i] =
         dad_tame(s->predicted[DAD_MEASURED + i] + dad_dot(dad_observer[i], innovation, DAD_MEASURED));
     if (!DAD_HIDDEN) s->columns = 0;
-    else if (!explained) dad_restart(s, w, y, known, s->t < 0);
+    else if (!explained) dad_restart(s, w, y, known, tested);
     else if (s->columns) dad_narrow(s, w, innovation, model_error);
     s->missed = 0;
     return tested && !explained ? DAD_BREACH_DISTURBANCE : 0;
