@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -57,7 +58,7 @@ def dad_mpc(case: Case, **cost: str) -> Control:
 def main(plants: int, first: int, days: int, every: int, weather: bool) -> None:
     logging.disable(logging.WARNING)
     columns = ["Over plain MPC", "Over hindsight", "max V_t", "Plain MPC's", "Times as fast"]
-    columns += ["Calm: bill", "Calm: movement", "Movement without"]
+    columns += ["Calm: bill", "Calm: movement", "At one price: bill", "At one price: movement"]
     click.echo(f"| Seed | Plant | Bill | {' | '.join(columns)} |\n{'|---' * (3 + len(columns))}|")
     rows = []
     for seed in range(first, first + plants * every, every):
@@ -66,10 +67,16 @@ def main(plants: int, first: int, days: int, every: int, weather: bool) -> None:
         ours, plain, best, calm = (run(case, make(case)) for make in makers)
         row = [ours.bill / plain.bill, ours.bill / best.bill, ours.most_violations, plain.most_violations]
         row += [float(np.median(plain.seconds) / np.median(ours.seconds))]
-        rows.append([*row, calm.bill / ours.bill, calm.movement / ours.movement, ours.movement])
+        row += _calming(ours, calm)
+        flat = replace(case, price=np.broadcast_to(case.tables["cost"]["price"], case.price.shape))
+        rows.append(row + _calming(*(run(flat, make(flat)) for make in makers[::3])))
         click.echo(f"| {seed} | {case.name} | {ours.bill:.2f} | {_cells(rows[-1])} |")
     for name, statistic in ("Least", np.min), ("Median", np.median), ("Most", np.max):
         click.echo(f"| | {name} | | {_cells(statistic(rows, axis=0))} |")
+
+
+def _calming(without: Outcome, calm: Outcome) -> list[float]:
+    return [calm.bill / without.bill, calm.movement / without.movement]
 
 
 def _cells(values: Iterable[float]) -> str:

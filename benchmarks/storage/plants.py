@@ -98,7 +98,7 @@ def random_case(seed: int, days: int, weather: bool = False) -> Case:
     tables, steps, one_side = KINDS[kind](rng), days * A_DAY, seed % 2 == 1
     X, W = tables["states"], np.array(tables["disturbance"]["upper"])
     if kind == "slab" and not weather:
-        tables["known"] = dict.fromkeys(("lower", "upper"), [rng.uniform(-5, 8)])
+        tables["known"] = {"lower": [steady := rng.uniform(-5, 8)], "upper": [steady]}
     middle = (X["lower"][0] + X["upper"][0]) / 2
     if one_side:  # the side towards which the input drives is only preferred
         side, outward = ("lower", -1) if kind == "cold store" else ("upper", 1)

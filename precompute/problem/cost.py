@@ -6,16 +6,14 @@ import numpy as np
 
 from online.design import Cost
 from online.design.plant import Array, Plant
-from online.design.scales import input_scale, middle, state_scale
-from online.policy.responses import impulse_response
+from online.design.scales import input_scale, middle
 from precompute.problem.table import PREFERRED, Table
 
 _ROUNDING = 1e-10  # what forming CᵀC may leave, in a matrix scaled to a unit diagonal
-_LASTING = 48  # steps: an effect that lasts so long gets the whole weight of S = "auto"
-_LEAST_SHARE = 0.02  # of that weight: no ramp is then longer than a step, but chatter is still damped
+_CALM = 0.02  # a move across an input's range costs this share of that range for a step
 
 
-def read_cost(table: Table, states: Table, plant: Plant, horizon: int) -> Cost:
+def read_cost(table: Table, states: Table, plant: Plant) -> Cost:
     """The cost, which puts no weight on hidden states. A Riccati terminal cost is added once W is known."""
     n, memory, n_u = plant.measured, (0, plant.states.size - plant.measured), plant.inputs.size
     auto = _word(table, "input_reference", ("auto",), "one number for each input") is not None
@@ -37,7 +35,7 @@ def read_cost(table: Table, states: Table, plant: Plant, horizon: int) -> Cost:
         efficiency=efficiency,
         efficiency_of=efficiency_of,
     )
-    return _calmed(cost, plant, horizon) if calm and cost.price.any() else cost
+    return _calmed(cost, plant) if calm and cost.price.any() else cost
 
 
 def weighs_changes(table: Table, inputs: int) -> bool:
@@ -46,22 +44,14 @@ def weighs_changes(table: Table, inputs: int) -> bool:
     return bool(table.vector("price", inputs, "input", 0.0).any()) if calm else "S" in table
 
 
-def _calmed(cost: Cost, plant: Plant, horizon: int) -> Cost:
-    """S = "auto": moving an input across its range at once costs at most what that range costs for a step.
-
-    A ramp lasts as the root of the weight, and what it gives early is lost unless the plant stores it. So
-    the weight goes with the square of the steps for which the input's effect lasts. Where prices are the
-    only other cost, it also follows their level.
-    """
-    span, m = 2 * input_scale(plant), plant.measured
-    effects = np.abs(impulse_response(plant.A, plant.B, min(horizon, _LASTING)))[:, :m]
-    effects = (effects / state_scale(plant)[:m, None]).max(axis=1)
-    lasts = effects.sum(axis=0) / np.maximum(effects.max(axis=0), np.finfo(float).tiny)
+def _calmed(cost: Cost, plant: Plant) -> Cost:
+    """S = "auto". Where prices are the only other cost, it follows them: see `Cost.levelled`."""
+    span = 2 * input_scale(plant)
     paid = np.abs(cost.paid(cost.price[None], middle(plant.known)[None])[0])
     alone = not (cost.Q.any() or cost.R.any()) and cost.terminal is None
     return replace(
         cost,
-        S=np.diag(np.maximum((lasts / _LASTING) ** 2, _LEAST_SHARE) * paid / span),
+        S=np.diag(_CALM * paid / span),
         price_level=span / (paid @ span) if alone else None,
     )
 

@@ -64,12 +64,11 @@ def parse_problem(text: str, path: PathLike) -> Problem:
     plant, *other_observers = derive_plants(written, tables)
     calibration = tables["calibration"]
     estimator = _read_estimator(calibration)
-    settings = _read_settings(tables["controller"], plant, estimator)
     return Problem(
         name=top.values.get("name") or _name_from(Path(path)),
         plant=plant,
-        cost=read_cost(tables["cost"], tables["states"], plant, settings.horizon),
-        settings=settings,
+        cost=read_cost(tables["cost"], tables["states"], plant),
+        settings=_read_settings(tables["controller"], plant, estimator),
         count=count,
         method=method,
         from_log=written.from_log,

@@ -123,18 +123,30 @@ static double dad_paid(const dad_signals *in, int step, int input) {
     return DAD_EFFICIENCY ? price / dad_efficiency_at(input, dad_row_at(in->known, step, DAD_KNOWN)) : price;
 }
 
+/* What the prices are divided by, in place of multiplying S. online/design/cost.py explains it. */
+static double dad_level(const dad_signals *in) {
+    double level = 1e-12, spread = 0;
+    DAD_EACH(j, DAD_LEVELLED * DAD_INPUTS) {
+        const double weight = dad_price_level[j] / DAD_HORIZON;
+        double mean = 0;
+        DAD_EACH(step, DAD_HORIZON) mean += dad_paid(in, step, j) / DAD_HORIZON;
+        DAD_EACH(step, DAD_HORIZON) level += weight * fabs(dad_paid(in, step, j));
+        DAD_EACH(step, DAD_HORIZON) spread += weight * fabs(dad_paid(in, step, j) - mean);
+    }
+    spread /= level * dad_flat_spread;
+    return level * (1 + dad_flat_weight / (1 + spread * spread));
+}
+
 static inline int dad_has_wishes(const dad_signals *in) {
-    return in->reference.rows || in->price.rows || (DAD_STATE_PRICED && in->state_price.rows);
+    return DAD_LEVELLED || in->reference.rows || in->price.rows || (DAD_STATE_PRICED && in->state_price.rows);
 }
 
 /* How references and prices move the cost's centre. Vast ones keep their direction, but no more of their size
  * than leaves the solver some digits for its rows. */
 static void dad_pose_wishes(dad_real *shift, const dad_signals *in) {
     dad_real size = 0;
-    double level = DAD_LEVELLED ? 1e-12 : 1; /* of the prices, against those for which S was made */
+    const double level = DAD_LEVELLED ? dad_level(in) : 1;
     dad_add_forecast(shift, dad_free_by_reference, in->reference, dad_reference, DAD_HORIZON + 1, DAD_MEASURED);
-    DAD_EACH(step, DAD_LEVELLED * DAD_HORIZON) DAD_EACH(j, DAD_INPUTS)
-        level += fabs(dad_paid(in, step, j)) * dad_price_level[DAD_LEVELLED * j] / DAD_HORIZON;
     DAD_EACH(step, DAD_HORIZON) DAD_EACH(j, DAD_INPUTS)
         dad_add_band(shift, dad_free_by_price[step * DAD_INPUTS + j],
                      (dad_real)dad_tame(dad_paid(in, step, j) / level - dad_price[j]));
