@@ -4,6 +4,7 @@ import reprlib
 from dataclasses import dataclass
 from math import hypot
 from numbers import Integral
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,7 @@ from online.policy.situation import OUTWARD, Outlook, refuse_unplanned, usual_ou
 _HUGE = 1e20  # larger readings are cut to this, so that no product overflows
 _FLOAT = np.dtype(float)
 _LAST_SAMPLE = 2**63 - 1
-
-
+_NONE_GIVEN = (None,) * len(Outlook._fields)
 _PRICE, _LOWER, _UPPER = map(Outlook._fields.index, ("price", "lower", "upper"))
 
 
@@ -102,10 +102,8 @@ class RequestReader:
         if forecasts[0] is None and plant.known.names:
             raise InputError(f"known is missing. Give the present {', '.join(plant.known.names)}.")
         outlook, given = usual, {}
-        for i, value in enumerate(forecasts):
-            if value is not None:
-                given[i] = self._checked(i, value)
-        if given:
+        if not all(map(is_, forecasts, _NONE_GIVEN)):
+            given = {i: self._checked(i, value) for i, value in enumerate(forecasts) if value is not None}
             rows = list(usual)
             for i, value in given.items():
                 rows[i] = _held(value, usual[i])

@@ -47,7 +47,8 @@ def answer(state: State, budget: Budget, measured: int) -> Step:
     assert u is not None
     assert expected is not None
     rate, alpha_t, r = violations / t if t else 0.0, credit / budget.unit, budget.level(credit) or 1
-    step = Step(u.copy(), state.violated, rate, alpha_t, r, state.status, state.guaranteed, t, violations)
+    fields = u.copy(), state.violated, rate, alpha_t, r, state.status, state.guaranteed, t, violations
+    step = tuple.__new__(Step, fields)  # at half the time of a call
     step.breach, step.protected, step.expected = state.breach, state.protected, expected[:measured].copy()
     return step
 

@@ -60,7 +60,7 @@ class PlanProgram:
         self._q_fixed, self._g_fixed = np.split(p.by_theta[:, p.one], [planned])
         self._q_given, self._g_given = self._by_theta[:planned, p.one], self._by_theta[size:, p.one]
         self._last: Situation | None = None
-        self.priced = False  # whether the situation in place has a price
+        self.priced = self._economic = design.cost.economic  # whether the situation in place has a price
         self._to_input = np.eye(m, size) * p.u_scale[:, None]
         self._u_middle = p.u_middle if p.u_middle.any() else None
 
@@ -77,7 +77,7 @@ class PlanProgram:
             if (size := slope.dot(slope) ** 0.5) > _STRONGEST:
                 slope *= _STRONGEST / size
             np.add(self._q_fixed, slope, self._q_given)
-            self.priced = is_priced(s)
+            self.priced = self._economic or is_priced(s)
             if np.count_nonzero(s.price != s.price[0]):  # then the last plan is best tried a step earlier
                 self.solver.move_on()
         if not (

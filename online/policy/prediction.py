@@ -76,6 +76,7 @@ class Prediction:
         size = N * plant.inputs.size
         gradient, *slopes = (part / self.cost_unit for part in self._gradient())
         self.by_reference, self.by_price, self.by_state_price = slopes
+        self._tracks = self.by_reference.any()
         rows = np.concatenate([*(self.state_rows @ path.x[1:]), *(self.input_rows @ path.u[1:])])
         self.P, self.G = (gradient[:, :size] + gradient[:, :size].T) / 2, rows[:, :size]
         self.by_theta = np.vstack([gradient[:, size:], -rows[:, size:]])
@@ -115,8 +116,12 @@ class Prediction:
     def slope(self, reference: Array, price: Array, state_price: Array | None) -> Array:
         """The part of q that comes from the reference and the prices."""
         price, state_price = self._prices(price, state_price)
-        q = self.by_reference.dot(reference.ravel()) + self.by_price.dot(price.ravel())
-        return q + self.by_state_price.dot(state_price.ravel())
+        q = self.by_price.dot(price.ravel())
+        if self._tracks:
+            q += self.by_reference.dot(reference.ravel())
+        if np.count_nonzero(state_price):
+            q += self.by_state_price.dot(state_price.ravel())
+        return q
 
     def _prices(self, price: Array, state_price: Array | None) -> tuple[Array, Array]:
         return self._design.cost.levelled(

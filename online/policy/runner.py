@@ -118,8 +118,8 @@ class PolicyRunner:
             else:
                 rank = conformal_rank(self._learned.count, self._confidence(credit))
                 lower, upper, detail = self._learned.estimate(rank, outlook.known)
-            account = state.t, state.violations, credit / self._unit
-            situation = Situation(x, *account, lower, upper, *outlook[:5], admissible)
+            fields = x, state.t, state.violations, credit / self._unit, lower, upper, *outlook[:5], admissible
+            situation = tuple.__new__(Situation, fields)  # at half the time of a call
             situation.state_price, situation.preferred_lower, situation.preferred_upper = outlook[5:]
             if state.bias is not None or detail is not None:
                 situation.bias, situation.w_detail = state.bias, detail

@@ -39,7 +39,8 @@ class Program:
         # Each of DAQP's constraints has a row of G for its upper and its lower side, or one of two extras.
         self._sides, bounds = _paired(G, weights, nonnegative, tightest)
         self._g = np.r_[np.zeros(len(G)), NO_BOUND, 0.0]
-        self._signs, rows = np.array([[1.0], [-1.0]]), self._sides[0, bounds:]
+        self._given, rows, self._both = self._g[:-2], self._sides[0, bounds:], np.zeros(self._sides.shape)
+        self._upper, self._lower = self._both
         rho = np.pad(1 / (2 * weights[rows]), (bounds, 0))
         self._sense = np.where(rho > 0, _SOFT, 0).astype(np.intc)
         self._later, self._multipliers = np.arange(len(rho)), np.zeros(len(rho))
@@ -73,8 +74,9 @@ class Program:
 
     def solve(self, q: Array, g: Array) -> Array | None:
         """The minimiser, or None."""
-        self._g[:-2] = g
-        (upper, lower), flag = self._g.take(self._sides) * self._signs, 0
+        self._given[...] = g
+        self._g.take(self._sides, None, self._both, "clip")  # in place, which a small program notices
+        upper, lower, flag = self._upper, np.negative(self._lower, self._lower), 0
         start, self._start = self._start, None
         # After a failed update, solve would answer the previous problem and call it a success.
         if self._ready and (flag := self._model.update(None, q, None, upper, lower, start)) == _INFEASIBLE:
