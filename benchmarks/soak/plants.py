@@ -197,7 +197,24 @@ def _problem(rng: np.random.Generator, features: set[str], size: float) -> tuple
     tables |= _choices(rng, y, inputs, features)
     if network and rng.random() < 0.6:  # enough to pay for a long gap
         tables["controller"]["alpha"] = 0.4
+    _add_economics(rng, tables, y)
     return tables, rest
+
+
+def _add_economics(rng: np.random.Generator, tables: Tables, y: Array) -> None:
+    """Preferred bounds on either side of the real ones, a price on states, an efficiency, a calm input."""
+    cost, chosen = tables["cost"], rng.random(4) < (0.6 if "price" in tables["cost"] else 0.1)
+    if chosen[0]:
+        lower = y + rng.uniform(-4, 3, len(y))
+        tables.setdefault("states", {}).update(
+            preferred_lower=lower, preferred_upper=lower + rng.uniform(0, 3)
+        )
+    if chosen[1]:
+        cost["state_price"] = rng.normal(size=len(y))
+    if chosen[2] and "known" in tables:
+        cost["efficiency"] = {"u1": {"known": "d1", "at": [-0.3, 0, 0.6], "values": rng.uniform(0.5, 4, 3)}}
+    if chosen[3] and "price" in cost and len(tables["model"]["A"]) < 3:
+        cost.setdefault("S", "auto")
 
 
 def _choices(rng: np.random.Generator, y: Array, inputs: int, features: set[str]) -> Tables:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from online.links import payload
 from online.links.clock import uptime
 from online.links.link import LinkError
 from online.links.table import Table, read_text
+from online.weekly.schedule import usual_columns
 
 _MAX_AGE = 86_400.0  # seconds
 _GAPS = ("", "none", "null", "nan", "na", "n/a")
@@ -108,8 +110,13 @@ def price_ahead(series: tuple[Array, Array, float], usual: Array, times: Array, 
     return (total + usual * (sample_time - covered)) / sample_time
 
 
+def price_columns(design: Design) -> dict[str, dict[str, float]]:
+    """For each keyword of a step that takes prices, their names and the design's own values."""
+    return {key: columns for key, columns in usual_columns(design).items() if key.endswith("price")}
+
+
 def read_forecast(name: str, table: Table, design: Design, sample_time: float, mqtt: Any) -> Forecast:
-    names = [*design.plant.known.names, *(f"{name}_price" for name in design.plant.inputs.names)]
+    names = [*design.plant.known.names, *chain(*price_columns(design).values())]
     if name not in names:
         table.refuse(f"the name fits no signal. Choose from {', '.join(names)}.")
     if ("file" in table.values) == ("mqtt" in table.values):

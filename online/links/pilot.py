@@ -9,7 +9,7 @@ from online.answer import plain_answer
 from online.controller import Controller
 from online.design.plant import Array
 from online.errors import InputError
-from online.links.forecast import known_ahead, price_ahead
+from online.links.forecast import known_ahead, price_ahead, price_columns
 from online.links.link import LinkError
 from online.links.link_file import LinkFile
 from online.links.points import Outputs, Troubles
@@ -24,6 +24,7 @@ class Pilot:
         self.controller, self.shadow, self._file, self._troubles = controller, shadow, file, troubles
         self._plant = plant = controller.design.plant
         self.outputs = Outputs(plant, (file.outputs[name] for name in plant.inputs.names), troubles)
+        self._prices = price_columns(controller.design)
         self._measured = plant.states.names[: plant.measured]
         self._needed = [name for name in (*self._measured, *plant.known.names) if name in file.sensors]
         self._believed: dict[str, float] = {}  # each sensor's last good value
@@ -111,12 +112,7 @@ class Pilot:
 
     def _outlook(self, time: float) -> dict[str, Any]:
         """The keywords of a step. A reading overrules a forecast, and that the schedule."""
-        file, plant, design, count = (
-            self._file,
-            self._plant,
-            self.controller.design,
-            self.controller.foresight,
-        )
+        file, plant, count = self._file, self._plant, self.controller.foresight
         times = time + file.sample_time * np.arange(count)
         outlook = file.schedule.rows_at(times) if file.schedule else {}
         known = file.schedule.known_at(times) if file.schedule else {}
@@ -125,10 +121,11 @@ class Pilot:
             column[0] = self._believed.get(name, column[0])
             if series := self._series(name, time):
                 column[1:] = np.clip(known_ahead(series, column[0], times)[1:], low, high)
-        for i, name in enumerate(plant.inputs.names):
-            if series := self._series(f"{name}_price", time):
-                price = outlook.setdefault("price", np.tile(design.cost.price, (count, 1)))
-                price[:, i] = price_ahead(series, price[:, i], times, file.sample_time)
+        for key, usual in self._prices.items():
+            for i, name in enumerate(usual):
+                if series := self._series(name, time):
+                    price = outlook.setdefault(key, np.tile([*usual.values()], (count, 1)))
+                    price[:, i] = price_ahead(series, price[:, i], times, file.sample_time)
         if known:
             outlook["known"] = np.column_stack([known[name] for name in plant.known.names])
         return outlook

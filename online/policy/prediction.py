@@ -16,7 +16,7 @@ from online.design.limits import MAX_QP_ENTRIES
 from online.design.plant import Array, Plant
 from online.design.scales import input_scale, middle, state_scale
 from online.errors import InputError
-from online.policy.situation import Plan, Situation, usual_outlook
+from online.policy.situation import Plan, Situation, reconciled, usual_outlook
 from online.policy.targets import Targets, bias_gain
 from online.policy.weights import planned_limits, preferred_rows, slack_weights, typical_cost
 from online.solvers.program import NO_BOUND
@@ -134,12 +134,13 @@ class Prediction:
         return np.concatenate((np.minimum(sides / self.state_ranges, NO_BOUND).ravel(), self.input_bounds))
 
     def _sides(self, lower: Array, upper: Array, least: Array | None, most: Array | None) -> Array:
-        """A row a step. A preferred bound past the opposite real one is taken to lie on it."""
-        sides, m = [upper[1:], -lower[1:], self._steady], self._design.plant.measured
+        """A row a step."""
+        sides = [upper[1:], -lower[1:], self._steady]
         if self.preferred:
             least = self.usual.preferred_lower if least is None else least
             most = self.usual.preferred_upper if most is None else most
-            sides += [np.maximum(most, lower[:, :m])[1:], -np.minimum(least, upper[:, :m])[1:]]
+            least, most = reconciled(lower, upper, least, most)
+            sides += [most[1:], -least[1:]]
         return np.concatenate(sides, axis=1)
 
     def cost(self, s: Situation, y: Array) -> float:

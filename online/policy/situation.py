@@ -51,6 +51,13 @@ def refuse_unplanned(names: Sequence[str], key: str, rows: Array, own: Array) ->
         )
 
 
+def reconciled(lower: Array, upper: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    """Preferred bounds that lie no further than the opposite real ones. Two that cross meet half way."""
+    least, most = np.minimum(least, upper[:, : least.shape[1]]), np.maximum(most, lower[:, : most.shape[1]])
+    crossing = np.maximum(least - most, 0) / 2
+    return least - crossing, most + crossing
+
+
 class _Fields(NamedTuple):
     x: Array  # the whole state: the measured states, then the hidden ones
     t: int

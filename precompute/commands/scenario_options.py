@@ -45,6 +45,6 @@ def schedule_options(command: Callable[..., None]) -> Callable[..., None]:
     command = click.option("--start-time", metavar="DATE", callback=_time, help=text)(command)
     text = (
         "Comfort bounds, references and prices: a weekly .toml file, or a table with a row a step, which "
-        "repeats, and any of the columns STATE_lower, STATE_upper, STATE_reference and INPUT_price."
+        "repeats, and columns such as STATE_lower, STATE_preferred_upper, STATE_reference and INPUT_price."
     )
     return click.option("--schedule", type=FILE, help=text)(command)

@@ -14,7 +14,7 @@ from online.design.plant import Array, Plant
 from online.errors import DadMpcError, InputError
 from online.policy.prediction import Prediction
 from online.policy.responses import fixed_tightening
-from online.policy.situation import is_priced, usual_outlook
+from online.policy.situation import is_priced, reconciled, usual_outlook
 from online.policy.targets import Targets, bias_gain
 from online.policy.weights import planned_limits, preferred_rows, slack_weights
 
@@ -138,11 +138,12 @@ class CvxpyPolicy:
         self._reference.value, self._price.value = s.reference[:-1], price
         self._state_price.value = state_price[:-1]
         if self._bounds is not None:
-            region, m = plant.states, plant.measured
+            region = plant.states
             upper, lower = s.upper[1:, np.isfinite(region.upper)], s.lower[1:, np.isfinite(region.lower)]
             steady = np.concatenate([region.h[np.isfinite(region.h)], self._limits])
-            most = np.maximum(most, s.lower[:, :m])[1:, np.isfinite(self._usual.preferred_upper[0])]
-            least = np.minimum(least, s.upper[:, :m])[1:, np.isfinite(self._usual.preferred_lower[0])]
+            least, most = reconciled(s.lower, s.upper, least, most)
+            most = most[1:, np.isfinite(self._usual.preferred_upper[0])]
+            least = least[1:, np.isfinite(self._usual.preferred_lower[0])]
             bounds = np.hstack([upper, -lower, np.tile(steady, (len(upper), 1)), most, -least])
             self._bounds.value = np.minimum(bounds, _NO_BOUND)
         if self._input_reference is not None:

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from online.design import Design
 from online.design.plant import Array
 from online.design.scales import input_scale, state_scale
+from online.policy.situation import usual_outlook
 from precompute.study.plot_style import (
     AMBER,
     BLUE,
@@ -61,6 +62,12 @@ def run_figure(design: Design, scenario: Scenario, run: Run) -> Figure:
         if scenario.reference is not None:
             axes.plot(*thinned(in_force(scenario.reference, x[0], len(x))[:, i]), ":", color=INK)
         _band(axes, lower[:, i], upper[:, i], state_scale(plant)[i])
+        for key in ("preferred_lower", "preferred_upper"):
+            wished = in_force(getattr(scenario, key), getattr(usual_outlook(design), key)[0], len(x))[:, i]
+            if np.isfinite(wished).any():
+                axes.plot(
+                    *thinned(np.where(np.isinf(wished), np.nan, wished)), "--", color=GREEN, linewidth=0.7
+                )
         times = np.flatnonzero(marked[:, i])
         times = times[:: len(times) // _MOST_MARKS + 1]
         axes.plot(times, x[times, i], "o", color=RED, markersize=2.8)

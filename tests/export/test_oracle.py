@@ -12,8 +12,11 @@ from benchmarks.export.oracle import Checked
 from benchmarks.soak.loop import Soak
 from benchmarks.soak.plants import random_case
 from online.design.scales import middle, radius, state_scale
+from online.storage.artifact import load
 from precompute.export.folder import example_state
 from tests.conftest import EXAMPLES
+
+FIXTURES = EXAMPLES.parent / "tests" / "fixtures"
 
 # How far an input may be from the best, in natural units. Both have solvers, and a float one is cautious.
 GAPS = {False: 1e-6, True: 1e-2}
@@ -90,6 +93,25 @@ def test_random_plants_keep_every_promise_through_gaps_and_faults(seed, features
         assert max(driver.gaps) < GAPS[single]
     else:
         assert totals["status fallback"] > 200
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_prices_of_every_kind_and_preferred_bounds_agree_with_python(single, tmp_path):
+    design, rng = load(FIXTURES / "priced_v3.h5"), np.random.default_rng(0)
+    driver, x = Checked(design, Compiled(design, tmp_path, single)), np.array([22.0])
+    for t in range(80):
+        request = {"x": x, "known": rng.uniform(-10, 15, (4, 1))}
+        given = {
+            "price": rng.uniform(-0.2, 1, (5, 2)) * rng.choice([0.01, 100]),
+            "state_price": rng.normal(size=(3, 1)) / 10,
+            "preferred_lower": rng.choice([-np.inf, 21, 22], (3, 1)),
+            "preferred_upper": rng.choice([np.inf, 19, 23], (3, 1)),
+        }
+        answer = driver.ask(request | {key: given[key] for i, key in enumerate(given) if t >> i & 1})
+        x = np.array(answer["expected"]) + rng.uniform(-0.1, 0.1)
+    driver.close()
+    assert len(driver.gaps) > 70
+    assert max(driver.gaps) < GAPS[single]
 
 
 def test_explicit_sets_follow_a_schedule_and_the_account_takes_any_alpha(tmp_path):

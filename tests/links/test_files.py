@@ -169,6 +169,12 @@ def test_the_schedule_is_on_local_time_and_a_price_forecast_overrules_its_tariff
     )
 
 
+def test_a_state_may_have_a_price_forecast_too(tmp_path):
+    (tmp_path / "p.csv").write_text("time,Room_state_price\n2026-03-30 05:00Z,3\n2026-03-30 05:30Z,5\n")
+    given, _ = outlook(tmp_path, tables='[forecast]\nRoom_state_price = { file = "p.csv" }')
+    assert given["state_price"][:3, 0].tolist() == [0, 4, 0]
+
+
 def test_the_log_goes_on_after_a_torn_row_and_spares_other_files(tmp_path):
     path, header = tmp_path / "trend.csv", "time,Room,Heater,Heater_wanted,violations,protected\n"
     path.write_text(header + "1970-01-01T00:00:00.000+00:00,2")

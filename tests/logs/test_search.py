@@ -70,6 +70,13 @@ def test_sensor_noise_is_certified_through_an_observer():
     assert model.settling()[0, 0] * model.gains[0, 0, 1] == pytest.approx(10, rel=0.05)
 
 
+def test_a_state_can_be_maximised_and_have_a_preferred_bound():
+    fit("--maximise Room --minimise Heater --prefer Room=:24")
+    tables = tomllib.loads(Path("a.toml").read_text(encoding="utf-8"))
+    assert tables["cost"] == {"price": [1], "state_price": [-1], "S": "auto"}
+    assert (tables["states"]["preferred_upper"], "preferred_lower" in tables["states"]) == ([24], False)
+
+
 def test_the_flags_reach_the_file_and_the_plot_is_drawn():
     fit("--limit Room=21: --setback Room=16: --noise Room=0.05 --minimise Heater --alpha 0.1 --plot a.png")
     tables = tomllib.loads(Path("a.toml").read_text(encoding="utf-8"))
@@ -123,6 +130,8 @@ def test_a_code_is_named_by_its_cell_and_dropped(name, column, caplog):
         ({"limits": {"Rom": (21, None)}}, "Did you mean Room"),
         ({"limits": {"Room": (24, 21)}}, "lower limit first"),
         ({"limits": {"Room": (21, None)}, "setback": {"Room": (22, None)}}, "must widen"),
+        ({"prefer": {"Room": (24, 21)}}, "--prefer Room=24:21 leaves no room"),
+        ({"minimise": ["Room"], "maximise": ["room"]}, "both name Room"),
         ({"noise": {"Room": -1}}, "0 or more"),
         ({"minimise": ["Outside"]}, "not among --states or --inputs"),
     ],

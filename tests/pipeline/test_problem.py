@@ -159,6 +159,15 @@ def test_every_other_key_keeps_its_meaning():
     assert (problem.settings, problem.count) == (Settings(), 6)
 
 
+def test_the_keys_of_version_3_keep_their_meaning():
+    cost = read_problem(FIXTURES / "every_v3_key.toml").cost
+    assert (cost.state_price.tolist(), cost.preferred.tolist()) == ([-0.01], [[21], [24]])
+    assert_allclose(
+        cost.paid(np.array([[0.3, 0.3]] * 3), np.array([[-20], [5], [20]])).T, [[0.15, 0.1, 0.075], [0.3] * 3]
+    )
+    assert_allclose(cost.S, np.diag([0.02 * 0.1 / 4, 0.02 * 0.3 / 2]))
+
+
 def test_every_later_key_keeps_its_meaning():
     problem = read_problem(FIXTURES / "every_v2_key.toml")
     plant, cost = problem.plant, problem.cost

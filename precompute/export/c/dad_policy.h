@@ -88,14 +88,19 @@ DAD_OPTIONAL static void dad_pose_bounds(dad_work *w, const dad_state *s, const 
     }
 }
 
-/* Move the rows of the preferred bounds from where the design has them. None lies past the opposite real bound. */
+/* A preferred bound, which lies no further than the opposite real one. */
+static double dad_wish(const dad_signals *in, int side, int step, int i) {
+    const dad_forecast given = side ? in->preferred_upper : in->preferred_lower;
+    const double wish = given.rows ? dad_sided(side, dad_row_at(given, step, DAD_MEASURED)[i]) : dad_preferred[side][i];
+    return dad_max(wish, -dad_bound_at(in, !side, step, i));
+}
+
+/* Move the rows of the preferred bounds from where the design has them. Two that cross meet half way. */
 static void dad_pose_preferred(dad_work *w, const dad_signals *in) {
     DAD_EACH(step, DAD_PREFERRED * DAD_HORIZON) DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
-        const dad_forecast given = side ? in->preferred_upper : in->preferred_lower;
         const int slot = dad_preferred_slots[step][side * DAD_MEASURED + i];
-        const double own = dad_preferred[side][i];
-        const double wish = given.rows ? dad_sided(side, dad_row_at(given, step + 1, DAD_MEASURED)[i]) : own;
-        const double moved = dad_max(wish, -dad_bound_at(in, !side, step + 1, i)) - dad_max(own, -dad_X[!side][i]);
+        const double wish = dad_wish(in, side, step + 1, i), width = wish + dad_wish(in, !side, step + 1, i);
+        const double moved = wish - dad_min(width, 0) / 2 - dad_max(dad_preferred[side][i], -dad_X[!side][i]);
         if (slot >= 0)
             w->shared.solver.bound[slot] +=
                 (dad_real)dad_clip(moved * dad_per_unit[i], -(double)DAD_ASTRAY, (double)DAD_OPEN);
@@ -124,7 +129,7 @@ static double dad_paid(const dad_signals *in, int step, int input) {
 }
 
 /* What the prices are divided by, in place of multiplying S. online/design/cost.py explains it. */
-static double dad_level(const dad_signals *in) {
+static double dad_price_divisor(const dad_signals *in) {
     double level = 1e-12, spread = 0;
     DAD_EACH(j, DAD_LEVELLED * DAD_INPUTS) {
         const double weight = dad_price_level[j] / DAD_HORIZON;
@@ -145,7 +150,7 @@ static inline int dad_has_wishes(const dad_signals *in) {
  * than leaves the solver some digits for its rows. */
 static void dad_pose_wishes(dad_real *shift, const dad_signals *in) {
     dad_real size = 0;
-    const double level = DAD_LEVELLED ? dad_level(in) : 1;
+    const double level = DAD_LEVELLED ? dad_price_divisor(in) : 1;
     dad_add_forecast(shift, dad_free_by_reference, in->reference, dad_reference, DAD_HORIZON + 1, DAD_MEASURED);
     DAD_EACH(step, DAD_HORIZON) DAD_EACH(j, DAD_INPUTS)
         dad_add_band(shift, dad_free_by_price[step * DAD_INPUTS + j],
