@@ -11,7 +11,7 @@ INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check --editab
 # The benchmarks that run by themselves and have no target of their own.
 FIGURES = $(filter-out step slow_cases footprint logged_building,$(basename $(notdir $(shell grep -l __main__ benchmarks/*.py))))
 
-.PHONY: help sets test lint bench soak office bench-c paper figures exact try-exact
+.PHONY: help sets test lint bench soak office storage bench-c paper figures exact try-exact
 
 help:
 	@echo 'make sets      build artifacts/paper.h5; with PROBLEM=my.toml, artifacts/my.h5'
@@ -21,6 +21,7 @@ help:
 	@echo 'make bench-c   time the exported C, and set an enemy on it'
 	@echo 'make soak      run random plants for a million steps against faults and kills'
 	@echo 'make office    control an EnergyPlus office, against the best of three thermostats'
+	@echo 'make storage   run tanks, slabs and batteries under tariffs, against a plain MPC'
 	@echo "make paper     rerun the paper's study"
 	@echo 'make figures   run the other benchmarks; with LOG=demo_data.csv, the measured building too'
 	@echo 'make exact     install the rational-arithmetic certificate, or show why it does not compile'
@@ -49,6 +50,9 @@ office: $(VENV)/with-office
 	@$(BIN)/python -m pip install -qq --disable-pip-version-check --no-deps sinergym==3.5.1
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.office
 	$(BIN)/python examples/office_year.py
+
+storage: $(VENV)/with-precompute
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.storage
 
 paper: $(VENV)/with-precompute
 	$(BIN)/python -m benchmarks.paper
