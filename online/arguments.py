@@ -20,6 +20,12 @@ _FLOAT = np.dtype(float)
 _LAST_SAMPLE = 2**63 - 1
 _NONE_GIVEN = (None,) * len(Outlook._fields)
 _PRICE, _LOWER, _UPPER = map(Outlook._fields.index, ("price", "lower", "upper"))
+_SWITCHED = (
+    _PRICE,
+    _LOWER,
+    _UPPER,
+    Outlook._fields.index("state_price"),
+)  # a change of these ends a steady plan
 
 
 @dataclass(slots=True)
@@ -29,6 +35,7 @@ class Request:
     y: Array | None  # None for a missed sample
     known: Array  # now
     outlook: Outlook
+    steady: bool  # as in a `Situation`
     lower: Array | None  # the bounds in force now, or None for those of X
     upper: Array | None
     promises: Array | None  # for sets that follow a schedule: the bounds given, as a relaxation
@@ -101,12 +108,14 @@ class RequestReader:
         plant, usual = self._plant, self.usual
         if forecasts[0] is None and plant.known.names:
             raise InputError(f"known is missing. Give the present {', '.join(plant.known.names)}.")
-        outlook, given = usual, {}
+        outlook, given, steady = usual, {}, True
         if not all(map(is_, forecasts, _NONE_GIVEN)):
             given = {i: self._checked(i, value) for i, value in enumerate(forecasts) if value is not None}
             rows = list(usual)
             for i, value in given.items():
                 rows[i] = _held(value, usual[i])
+            if self._cost.price_level is not None:
+                steady = not any(np.count_nonzero(rows[i] != rows[i][0]) for i in _SWITCHED if i in given)
             if self._cost.efficiency is not None:
                 rows[_PRICE] = _held(self._cost.paid(rows[_PRICE], rows[0]), usual.price)
             outlook = Outlook(*rows)
@@ -114,6 +123,7 @@ class RequestReader:
             y,
             outlook.known[0],
             outlook,
+            steady,
             outlook.lower[0] if _LOWER in given else None,
             outlook.upper[0] if _UPPER in given else None,
             self._promises(given.get(_LOWER), given.get(_UPPER)) if self._promising else None,

@@ -220,7 +220,7 @@ class Controller:
         positions = [chain.position(estimate.x, d, each, state.relaxation, given) for each in tightenings]
 
         # Let the policy choose among them, and check its answer.
-        proposer = self._runner.proposer(state, estimate, ahead, request.outlook, level)
+        proposer = self._runner.proposer(state, estimate, ahead, request, level)
         chosen, admissible, admitted = admit(chain, positions, level, proposer)
         state.status = self._runner.status(chosen, level) if admitted else "recovering"
         predicted, tightening = admissible.predict(chosen.u), admissible.position.tightening

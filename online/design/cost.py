@@ -6,7 +6,7 @@ import numpy as np
 
 from online.design.plant import Array
 
-FLAT_WEIGHT, FLAT_SPREAD = 30.0, 0.05  # what flat prices add to S, and the spread that halves it
+STEADY_WEIGHT = 30.0  # how many times as much S weighs in a steady plan: see `Cost.levelled`
 _LEAST_LEVEL = 1e-12  # so that prices of 0 stay 0
 
 
@@ -31,7 +31,7 @@ class Cost:
     preferred: Array | None = None  # (2, measured): the lower and upper bounds that the plan keeps if it can
     efficiency: Array | None = None  # (n_u, 2, points): values of a known signal, and the efficiency at each
     efficiency_of: Array | None = None  # (n_u,): that signal's place, or −1 for an input with no efficiency
-    price_level: Array | None = None  # (n_u,): |price| · this is 1 for the design's own. See `levelled`
+    price_level: Array | None = None  # (n_u + measured,): |price, state_price| · this is 1 for its own
 
     @property
     def economic(self) -> bool:
@@ -48,16 +48,16 @@ class Cost:
             price[:, i] /= np.interp(known[:, int(self.efficiency_of[i])], *self.efficiency[i])
         return price
 
-    def levelled(self, price: Array, state_price: Array) -> tuple[Array, Array]:
+    def levelled(self, price: Array, state_price: Array, steady: bool) -> tuple[Array, Array]:
         """A plan's prices, divided by what would otherwise multiply S.
 
-        That is their level, so that their unit does not matter. It is more where they hardly vary over the
-        horizon: nothing is then lost by moving slowly, while a tariff pays for a quick switch.
+        That is their level, so that their unit does not matter. It is more in a `steady` plan, in which no
+        price or bound changes: moving slowly then loses nothing, while a schedule pays for a quick switch.
         """
         if self.price_level is None:
             return price, state_price
-        mean = price.sum(axis=0) / len(price)
-        level, spread = np.abs([price, price - mean]).dot(self.price_level).sum(axis=1).tolist()
-        level = level / len(price) + _LEAST_LEVEL
-        level *= 1 + FLAT_WEIGHT / (1 + (spread / len(price) / level / FLAT_SPREAD) ** 2)
+        inputs = price.shape[1]
+        level = sum(np.abs(price).dot(self.price_level[:inputs]).tolist()) / len(price)
+        level += sum(np.abs(state_price).dot(self.price_level[inputs:]).tolist()) / len(state_price)
+        level = (level + _LEAST_LEVEL) * (STEADY_WEIGHT if steady else 1)
         return price / level, state_price / level

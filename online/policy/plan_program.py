@@ -72,8 +72,9 @@ class PlanProgram:
             and s.reference is last.reference
             and s.price is last.price
             and s.state_price is last.state_price
+            and s.steady is last.steady
         ):
-            slope = p.slope(s.reference, s.price, s.state_price)
+            slope = p.slope(s)
             if (size := slope.dot(slope) ** 0.5) > _STRONGEST:
                 slope *= _STRONGEST / size
             np.add(self._q_fixed, slope, self._q_given)

@@ -113,20 +113,19 @@ class Prediction:
             np.minimum(np.maximum(last, U.lower), U.upper, out=last)
         return self._theta
 
-    def slope(self, reference: Array, price: Array, state_price: Array | None) -> Array:
+    def slope(self, s: Situation) -> Array:
         """The part of q that comes from the reference and the prices."""
-        price, state_price = self._prices(price, state_price)
+        price, state_price = self._prices(s)
         q = self.by_price.dot(price.ravel())
         if self._tracks:
-            q += self.by_reference.dot(reference.ravel())
+            q += self.by_reference.dot(s.reference.ravel())
         if np.count_nonzero(state_price):
             q += self.by_state_price.dot(state_price.ravel())
         return q
 
-    def _prices(self, price: Array, state_price: Array | None) -> tuple[Array, Array]:
-        return self._design.cost.levelled(
-            price, self.usual.state_price if state_price is None else state_price
-        )
+    def _prices(self, s: Situation) -> tuple[Array, Array]:
+        state_price = self.usual.state_price if s.state_price is None else s.state_price
+        return self._design.cost.levelled(s.price, state_price, s.steady)
 
     def bounds(self, lower: Array, upper: Array, least: Array | None, most: Array | None) -> Array:
         """The part of g that comes from the bounds in force, and from the preferred ones."""
@@ -147,7 +146,7 @@ class Prediction:
         """The cost of the nominal plan with which y starts, without the slacks, in the user's units."""
         cost, point = self._design.cost, self._point(s, y)
         x, u, push, error, _ = (signal @ point for signal in self._path)
-        price, state_price = self._prices(s.price, s.state_price)
+        price, state_price = self._prices(s)
         total = self._targets.stage_costs(x[:-1], u, s.reference[:-1], price, push, error)
         total += float(np.sum(state_price[:-1] * x[:-1, : state_price.shape[1]]))
         last = self._targets.input(s.reference[-1], push[-1], error[-1])

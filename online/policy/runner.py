@@ -7,7 +7,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from online.arguments import read_vector
+from online.arguments import Request, read_vector
 from online.design import Design
 from online.design.plant import Array
 from online.design.scales import middle
@@ -77,7 +77,7 @@ class PolicyRunner:
                     break
 
     def proposer(
-        self, state: State, estimate: Estimate, ahead: Zonotope | None, outlook: Outlook, level: int
+        self, state: State, estimate: Estimate, ahead: Zonotope | None, request: Request, level: int
     ) -> Fallback:
         """The policy's side of the step that `state` has counted. `ahead` is the prediction's error.
 
@@ -85,10 +85,11 @@ class PolicyRunner:
         """
         if self._offset.gain and estimate.innovation is not None and not state.prediction.missed:
             state.bias = self._offset.updated(state.bias, estimate.innovation)
+        outlook = request.outlook
         if estimate.missed and ahead is not None:
             outlook = self._cautious(outlook, ahead)
         on_backup = self._has_backup and level == 0
-        ask = partial(self._propose, state, estimate.x, outlook, on_backup)
+        ask = partial(self._propose, state, estimate.x, outlook, request.steady, on_backup)
         self._fallback.begin(ask, state.prediction.u, self._solves and not on_backup)
         return self._fallback
 
@@ -102,6 +103,7 @@ class PolicyRunner:
         state: State,
         x: Array,
         outlook: Outlook,
+        steady: bool,
         on_backup: bool,
         admissible: Admissible,
     ) -> Proposal | Exception:
@@ -121,6 +123,7 @@ class PolicyRunner:
             fields = x, state.t, state.violations, credit / self._unit, lower, upper, *outlook[:5], admissible
             situation = tuple.__new__(Situation, fields)  # at half the time of a call
             situation.state_price, situation.preferred_lower, situation.preferred_upper = outlook[5:]
+            situation.steady = steady
             if state.bias is not None or detail is not None:
                 situation.bias, situation.w_detail = state.bias, detail
             return (self._backup if on_backup else self._policy)(situation)

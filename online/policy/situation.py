@@ -83,6 +83,7 @@ class Situation(_Fields):
     state_price: Array | None = None
     preferred_lower: Array | None = None
     preferred_upper: Array | None = None
+    steady: bool = True  # with S = "auto": whether no price or bound changes over the horizon
 
 
 def is_priced(s: Situation) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from online.design import Design
-from online.design.cost import FLAT_SPREAD, FLAT_WEIGHT
+from online.design.cost import STEADY_WEIGHT
 from online.design.plant import Array
 from online.design.scales import input_scale, middle, radius, state_scale
 from online.guarantee.chain import Chain
@@ -206,7 +206,7 @@ def _add_terms(
     table = np.zeros((0, 2, 0)) if cost.efficiency is None else cost.efficiency
     tables.size(EFFICIENCY=table.shape[2], LEVELLED=cost.price_level is not None)
     tables.exact(efficiency=table, price_level=np.zeros(0) if cost.price_level is None else cost.price_level)
-    tables.exact(flat_weight=FLAT_WEIGHT, flat_spread=FLAT_SPREAD)
+    tables.exact(steady_weight=STEADY_WEIGHT)
     tables.indices(efficiency_of=[] if cost.efficiency_of is None else cost.efficiency_of)
 
 

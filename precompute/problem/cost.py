@@ -6,7 +6,7 @@ import numpy as np
 
 from online.design import Cost
 from online.design.plant import Array, Plant
-from online.design.scales import input_scale, middle
+from online.design.scales import input_scale, middle, state_scale
 from precompute.problem.table import PREFERRED, Table
 
 _ROUNDING = 1e-10  # what forming CᵀC may leave, in a matrix scaled to a unit diagonal
@@ -49,11 +49,10 @@ def _calmed(cost: Cost, plant: Plant) -> Cost:
     span = 2 * input_scale(plant)
     paid = np.abs(cost.paid(cost.price[None], middle(plant.known)[None])[0])
     alone = not (cost.Q.any() or cost.R.any()) and cost.terminal is None
-    return replace(
-        cost,
-        S=np.diag(_CALM * paid / span),
-        price_level=span / (paid @ span) if alone else None,
-    )
+    spans = np.concatenate([span, 2 * state_scale(plant)[: plant.measured]])
+    on_states = 0.0 if cost.state_price is None else np.abs(cost.state_price) @ spans[len(span) :]
+    level = spans / (paid @ span + on_states)
+    return replace(cost, S=np.diag(_CALM * paid / span), price_level=level if alone else None)
 
 
 def read_terminal(table: Table) -> str | None:

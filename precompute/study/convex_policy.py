@@ -134,7 +134,7 @@ class CvxpyPolicy:
             getattr(self._usual, key) if getattr(s, key, None) is None else getattr(s, key)
             for key in ("state_price", "preferred_lower", "preferred_upper")
         )
-        price, state_price = self._design.cost.levelled(s.price, state_price)
+        price, state_price = self._design.cost.levelled(s.price, state_price, getattr(s, "steady", True))
         self._reference.value, self._price.value = s.reference[:-1], price
         self._state_price.value = state_price[:-1]
         if self._bounds is not None:

@@ -128,18 +128,24 @@ static double dad_paid(const dad_signals *in, int step, int input) {
     return DAD_EFFICIENCY ? price / dad_efficiency_at(input, dad_row_at(in->known, step, DAD_KNOWN)) : price;
 }
 
+static int dad_varies(dad_forecast given, int steps, int width) {
+    DAD_EACH(i, dad_fewer(given.rows, steps) * width) if (given.values[i] != given.values[i % width]) return 1;
+    return 0;
+}
+
 /* What the prices are divided by, in place of multiplying S. online/design/cost.py explains it. */
 static double dad_price_divisor(const dad_signals *in) {
-    double level = 1e-12, spread = 0;
-    DAD_EACH(j, DAD_LEVELLED * DAD_INPUTS) {
-        const double weight = dad_price_level[j] / DAD_HORIZON;
-        double mean = 0;
-        DAD_EACH(step, DAD_HORIZON) mean += dad_paid(in, step, j) / DAD_HORIZON;
-        DAD_EACH(step, DAD_HORIZON) level += weight * fabs(dad_paid(in, step, j));
-        DAD_EACH(step, DAD_HORIZON) spread += weight * fabs(dad_paid(in, step, j) - mean);
+    double level = 1e-12;
+    DAD_EACH(step, DAD_LEVELLED * DAD_HORIZON) DAD_EACH(j, DAD_INPUTS)
+        level += dad_price_level[DAD_LEVELLED * j] * fabs(dad_paid(in, step, j)) / DAD_HORIZON;
+    DAD_EACH(step, DAD_LEVELLED * DAD_STATE_PRICED * (DAD_HORIZON + 1)) DAD_EACH(i, DAD_MEASURED) {
+        const double price = dad_given(in->state_price, dad_state_price, step, i, DAD_MEASURED);
+        level += dad_price_level[DAD_LEVELLED * (DAD_INPUTS + i)] * fabs(price) / (DAD_HORIZON + 1);
     }
-    spread /= level * dad_flat_spread;
-    return level * (1 + dad_flat_weight / (1 + spread * spread));
+    if (dad_varies(in->price, DAD_HORIZON, DAD_INPUTS) || dad_varies(in->state_price, DAD_HORIZON + 1, DAD_MEASURED) ||
+        dad_varies(in->lower, DAD_HORIZON + 1, DAD_MEASURED) || dad_varies(in->upper, DAD_HORIZON + 1, DAD_MEASURED))
+        return level;
+    return level * dad_steady_weight;
 }
 
 static inline int dad_has_wishes(const dad_signals *in) {
