@@ -28,11 +28,7 @@ def state_scale(plant: LinearModel) -> Array:
     """Half the width of X, or for an open side a few times the most that the signals move the state."""
     bounded = radius(plant.states)
     signals = [(plant.B, plant.inputs), (plant.E, plant.known), (plant.G, plant.disturbance)]
-    response = np.hstack([matrix * radius(region) for matrix, region in signals])
-    move = np.zeros(plant.states.size)
-    for _ in range(plant.states.size):
-        move = np.maximum(move, np.abs(response).sum(axis=1))
-        response = plant.A @ response
+    move = most_move(plant.A, np.hstack([matrix * radius(region) for matrix, region in signals]))
     scale = np.where(bounded > 0, bounded, _STEPS_ACROSS * move)
     return np.where(scale > 0, scale, _to_move(plant.A, scale))
 
@@ -42,6 +38,14 @@ def input_scale(plant: LinearModel) -> Array:
     bounded, moving = radius(plant.inputs), _to_move(plant.B, state_scale(plant))
     useful = np.where(plant.B.any(axis=0), np.minimum(bounded, _VAST * moving), bounded)
     return np.where(bounded > 0, useful, moving)
+
+
+def most_move(A: Array, pushes: Array) -> Array:
+    """The most by which one step of these pushes, a column each, moves each state as they reach it."""
+    move = np.zeros(len(A))
+    for _ in A:
+        move, pushes = np.maximum(move, np.abs(pushes).sum(axis=1)), A @ pushes
+    return move
 
 
 def _to_move(matrix: Array, scale: Array) -> Array:

@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 
 from online.design import Design
 from online.design.plant import Array, Plant
-from online.design.scales import input_scale, middle, state_scale
+from online.design.scales import input_scale, middle, most_move, state_scale
 from online.errors import InputError
 
 _STIFFNESS = 1000.0  # by default, missing a bound by the state's scale costs this many typical steps
 _GIVING_WAY = 30.0  # a real bound weighs this many times a preferred one
-_NARROWEST = 1 / 30  # of a state's scale: preferred bounds that lie closer make the weights no heavier
+_NARROWEST = 1 / 30  # of a state's scale: preferred bounds may lie closer, or cross
 _MIXED_STIFFNESS = 1e6  # the same for a mixed limit, which outweighs the bounds that may be crossed
 
 
@@ -27,7 +27,7 @@ def state_weights(design: Design) -> Array:
     """λ for each measured state and then for each general row of X."""
     plant, chosen = design.plant, design.settings.slack_weight
     scale = state_scale(plant)
-    widths = np.concatenate([_half_bands(design), np.abs(plant.states.H) @ scale])
+    widths = np.concatenate([_widths(design), np.abs(plant.states.H) @ scale])
     if chosen is None:
         return _STIFFNESS * typical_cost(design) / np.where(widths > 0, widths, 1.0) ** 2
     if isinstance(chosen, tuple) and len(chosen) != len(widths):
@@ -56,14 +56,20 @@ def preferred_rows(design: Design) -> tuple[Array, Array]:
     return np.vstack([rows, -rows])[finite], weights[finite]
 
 
-def _half_bands(design: Design) -> Array:
-    """Each measured state's scale, or where a preferred bound narrows its band, half of what is left."""
-    plant, preferred = design.plant, design.cost.preferred
-    scale, (lower, upper) = state_scale(plant)[: plant.measured], plant.states.extent[:, : plant.measured]
+def _widths(design: Design) -> Array:
+    """Each measured state's scale, or with a preferred bound, half of the band that it leaves.
+
+    No set backs such a bound. A store that fills slowly earns more from each unit past it, so there the
+    width is less again: the plan then strays by the same small share of any band.
+    """
+    plant, preferred, m = design.plant, design.cost.preferred, design.plant.measured
+    scale, (lower, upper) = state_scale(plant)[:m], plant.states.extent[:, :m]
     if preferred is None:
         return scale
-    half = (np.minimum(upper, preferred[1]) - np.maximum(lower, preferred[0])) / 2
-    return np.clip(half, _NARROWEST * scale, scale)
+    half = np.clip((np.minimum(upper, preferred[1]) - np.maximum(lower, preferred[0])) / 2, 0, scale)
+    move = most_move(plant.A, plant.B * input_scale(plant))[:m]
+    width = np.maximum(np.sqrt(half * np.minimum(half, move)), np.minimum(_NARROWEST * scale, move))
+    return np.where(np.isfinite(preferred).any(axis=0) & (move > 0), width, scale)
 
 
 def planned_limits(design: Design) -> tuple[Array, Array, Array]:

@@ -11,6 +11,9 @@ TOLERANCE = 1e-9  # on rows of order 1: far below the room in the admissible set
 _PASSES = 5  # the cap on iterations, for each row and variable
 _ZERO_ROW = 1e-5  # DAQP calls the problem infeasible if a row this short is violated, even a soft one
 _FINE_PIVOT = 1e-14  # against DAQP's own 3.7e-11
+_PROXIMAL = (
+    -1e-4
+)  # the curvature that it lends a flat cost. With its own 1e-6, equally cheap plans make it cycle
 _SOFT = 8  # its mark for a row with a penalty σ² / (2 ρ)
 _HELD = np.array([0, 1, 3], np.intc)  # its marks for a multiplier of 0, above 0, and below
 _SPARE = 256  # places in its working set
@@ -46,7 +49,7 @@ class Program:
         self._later, self._multipliers = np.arange(len(rho)), np.zeros(len(rho))
         self._start: np.ndarray | None = None
         self._model = model = daqp.Model()
-        model.settings = {"primal_tol": TOLERANCE, "iter_limit": self.most_iterations}
+        model.settings = {"primal_tol": TOLERANCE, "iter_limit": self.most_iterations, "eps_prox": _PROXIMAL}
         upper = np.full(len(rho), NO_BOUND)
         # DAQP sizes its working set by the soft rows at set-up, and rounding can make it write past that.
         roomy = self._sense.copy()

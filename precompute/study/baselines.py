@@ -220,8 +220,8 @@ def comparison(figures: dict[str, Any]) -> list[str]:
             )
             if -saved > _DEARER * abs(other["cost"]):
                 sentences.append(
-                    "The sets may be holding a reserve against the worst known signals. Narrower bounds "
-                    "under [known], or a larger count under [sets], would free some of it."
+                    "The sets may be holding a reserve: a larger count under [sets], or narrower bounds on "
+                    "what disturbs the plant, would free some of it. Any S under [cost] has its price too."
                 )
         if key == "hindsight":
             sentences.append("That run knows every disturbance and price, and does not use the allowance.")

@@ -98,6 +98,57 @@ def test_a_preferred_bound_stops_a_negative_price_and_a_step_may_move_it():
     assert controlled(tables, paid, preferred_upper=[70])[0][20:] == pytest.approx(70, abs=0.7)
 
 
+@pytest.mark.parametrize(("gain", "upper"), [(1, np.inf), (0.1, np.inf), (1, 1e4)])
+def test_a_preferred_bound_holds_a_store_however_slow_or_wide(gain, upper):
+    store = {
+        "model": {"A": [[1]], "B": [[gain]], "c": [-gain]},
+        "states": {"lower": [10], "upper": [upper], "preferred_upper": [30]},
+        "inputs": {"lower": [0], "upper": [3]},
+        "disturbance": {"lower": [-0.01], "upper": [0.01]},
+        "cost": {"price": [0.2]},
+        "controller": {"horizon": 48},
+    }
+    price = np.where(np.arange(48) < 24, -0.05, 0.2)
+    run = precompute.simulate(precompute.build(store), steps=200, start=[29], schedule={"price": price})
+    assert 29.9 < run.x.max() < 30.3
+
+
+def test_equally_cheap_plans_do_not_trouble_the_solver():
+    battery = {
+        "model": {"A": [[1]], "B": [[0.5]]},
+        "states": {"lower": [0], "upper": [10]},
+        "inputs": {"lower": [-5], "upper": [5]},
+        "disturbance": {"lower": [-0.02], "upper": [0.02]},
+        "cost": {"price": [0.3]},
+        "controller": {"horizon": 96},
+    }
+    price = np.repeat(np.random.default_rng(0).normal(0.3, 0.02, 100), 2)
+    run = precompute.simulate(precompute.build(battery), steps=100, start=[1], schedule={"price": price})
+    assert -0.1 < run.x.min() < run.x.max() < 10.1
+    assert run.figures["status"]["ok"] == 100
+
+
+def test_free_power_does_not_lift_a_preferred_bound():
+    tables = changed(HEATED, states={"preferred_upper": [60]}, cost={"S": "auto", "state_price": [-0.01]})
+    assert controlled(tables, np.zeros(300))[0][20:] == pytest.approx(60, abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("given", "steady"),
+    [
+        ({}, True),
+        ({"price": [2] * 30, "lower": [40] * 30}, True),
+        ({"price": [2, 2, 2.01]}, False),
+        ({"lower": [40, 40, 45]}, False),
+    ],
+)
+def test_a_plan_is_steady_until_a_price_or_a_bound_changes(given, steady):
+    seen = []
+    design = precompute.build(changed(TANK, cost={"S": "auto"}))
+    Controller(design, policy=lambda s: seen.append(s.steady) or [1]).step([55], **given)
+    assert seen == [steady]
+
+
 def test_a_preferred_bound_gives_way_to_a_real_one_and_is_not_counted():
     controller = Controller(precompute.build(changed(HEATED, states={"preferred_upper": [40]})))
     x = tank_under(lambda t, x: controller.step([x]).u[0])[0]
