@@ -115,7 +115,7 @@ class RequestReader:
             for i, value in given.items():
                 rows[i] = _held(value, usual[i])
             if self._cost.price_level is not None:
-                steady = not any(np.count_nonzero(rows[i] != rows[i][0]) for i in _SWITCHED if i in given)
+                steady = not any(_varies(rows[i]) for i in _SWITCHED if i in given)
             if self._cost.efficiency is not None:
                 rows[_PRICE] = _held(self._cost.paid(rows[_PRICE], rows[0]), usual.price)
             outlook = Outlook(*rows)
@@ -183,6 +183,12 @@ def _held(rows: Array, usual: Array) -> Array:
         forecast[len(rows) :, : rows.shape[1]] = rows[-1]
     forecast.flags.writeable = False
     return forecast
+
+
+def _varies(rows: Array) -> bool:
+    """Whether the rows differ by more than rounding."""
+    rounded = rows.astype(np.float32)
+    return bool(np.count_nonzero(rounded != rounded[0]))
 
 
 def _numbers(label: str, value: Any) -> Array:

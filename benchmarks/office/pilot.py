@@ -31,8 +31,8 @@ class Pilot:
         if now.history:
             controller.prime(**now.history)
         given: dict[str, Any] = {"lower": np.tile(now.lower[:, None], zones)}
-        # By day the sun takes the room to its cooler, whatever the heater does.
-        given["preferred_upper"] = np.where(given["lower"] == NIGHT, CEILING, np.inf)
+        # The ceiling is for heat that a tariff has stored. By day the sun takes the room to its cooler anyway.
+        given["preferred_upper"] = np.where((given["lower"] == NIGHT) & self._tariff, CEILING, np.inf)
         if self._tariff:
             given["price"] = np.tile(now.price[:, None], zones)
         if self._set_points and self.steps:

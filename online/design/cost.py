@@ -49,7 +49,7 @@ class Cost:
         return price
 
     def levelled(self, price: Array, state_price: Array, steady: bool) -> tuple[Array, Array]:
-        """A plan's prices, divided by what would otherwise multiply S.
+        """A plan's prices, divided by what would otherwise multiply S and the weights of the bounds.
 
         That is their level, so that their unit does not matter. It is more in a `steady` plan, in which no
         price or bound changes: moving slowly then loses nothing, while a schedule pays for a quick switch.

@@ -35,7 +35,7 @@ def read_cost(table: Table, states: Table, plant: Plant) -> Cost:
         efficiency=efficiency,
         efficiency_of=efficiency_of,
     )
-    return _calmed(cost, plant) if calm and cost.price.any() else cost
+    return _scaled(cost, plant, calm and bool(cost.price.any()))
 
 
 def weighs_changes(table: Table, inputs: int) -> bool:
@@ -44,15 +44,16 @@ def weighs_changes(table: Table, inputs: int) -> bool:
     return bool(table.vector("price", inputs, "input", 0.0).any()) if calm else "S" in table
 
 
-def _calmed(cost: Cost, plant: Plant) -> Cost:
-    """S = "auto". Where prices are the only other cost, it follows them: see `Cost.levelled`."""
-    span = 2 * input_scale(plant)
+def _scaled(cost: Cost, plant: Plant, calm: bool) -> Cost:
+    """With S = "auto" worked out. Where prices are the only cost, that S and the weight of a preferred
+    bound follow them: see `Cost.levelled`."""
+    span, states = 2 * input_scale(plant), 2 * state_scale(plant)[: plant.measured]
     paid = np.abs(cost.paid(cost.price[None], middle(plant.known)[None])[0])
-    alone = not (cost.Q.any() or cost.R.any()) and cost.terminal is None
-    spans = np.concatenate([span, 2 * state_scale(plant)[: plant.measured]])
-    on_states = 0.0 if cost.state_price is None else np.abs(cost.state_price) @ spans[len(span) :]
-    level = spans / (paid @ span + on_states)
-    return replace(cost, S=np.diag(_CALM * paid / span), price_level=level if alone else None)
+    alone = not (cost.Q.any() or cost.R.any()) and cost.terminal is None and cost.S is None
+    if alone and (calm or cost.preferred is not None):
+        own = paid @ span + (0.0 if cost.state_price is None else np.abs(cost.state_price) @ states)
+        cost = replace(cost, price_level=np.concatenate([span, states]) / (own or 1.0))
+    return replace(cost, S=np.diag(_CALM * paid / span)) if calm else cost
 
 
 def read_terminal(table: Table) -> str | None:

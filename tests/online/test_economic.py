@@ -110,7 +110,9 @@ def test_a_preferred_bound_holds_a_store_however_slow_or_wide(gain, upper):
     }
     price = np.where(np.arange(48) < 24, -0.05, 0.2)
     run = precompute.simulate(precompute.build(store), steps=200, start=[29], schedule={"price": price})
-    assert 29.9 < run.x.max() < 30.3
+    # A unit stored earns twice the mean price. The penalty's slope meets that 3% of half the band past the
+    # bound, and the disturbance comes on top.
+    assert 29.9 < run.x.max() <= 30 + 0.03 * 10 + 0.01
 
 
 def test_equally_cheap_plans_do_not_trouble_the_solver():
@@ -128,6 +130,14 @@ def test_equally_cheap_plans_do_not_trouble_the_solver():
     assert run.figures["status"]["ok"] == 100
 
 
+@pytest.mark.parametrize("own", [0, 0.3])
+def test_a_preferred_bound_holds_in_any_unit_of_price(own):
+    tables = changed(HEATED, states={"preferred_upper": [55]}, cost={"price": [own]})
+    x, in_cents = (controlled(tables, TARIFF * unit)[0] for unit in (1, 1e4))
+    assert 54.5 < x.max() < 55.7
+    assert in_cents == pytest.approx(x, abs=1e-3)
+
+
 def test_free_power_does_not_lift_a_preferred_bound():
     tables = changed(HEATED, states={"preferred_upper": [60]}, cost={"S": "auto", "state_price": [-0.01]})
     assert controlled(tables, np.zeros(300))[0][20:] == pytest.approx(60, abs=0.7)
@@ -138,7 +148,9 @@ def test_free_power_does_not_lift_a_preferred_bound():
     [
         ({}, True),
         ({"price": [2] * 30, "lower": [40] * 30}, True),
+        ({"price": [0.3, 0.1 + 0.2]}, True),
         ({"price": [2, 2, 2.01]}, False),
+        ({"state_price": [0, 0, -1]}, False),
         ({"lower": [40, 40, 45]}, False),
     ],
 )

@@ -129,7 +129,8 @@ static double dad_paid(const dad_signals *in, int step, int input) {
 }
 
 static int dad_varies(dad_forecast given, int steps, int width) {
-    DAD_EACH(i, dad_fewer(given.rows, steps) * width) if (given.values[i] != given.values[i % width]) return 1;
+    DAD_EACH(i, dad_fewer(given.rows, steps) * width)
+        if ((float)dad_tame(given.values[i]) != (float)dad_tame(given.values[i % width])) return 1;
     return 0;
 }
 
