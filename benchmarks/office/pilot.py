@@ -31,7 +31,7 @@ class Pilot:
         if now.history:
             controller.prime(**now.history)
         given: dict[str, Any] = {"lower": np.tile(now.lower[:, None], zones)}
-        # The ceiling is for heat that a tariff has stored. By day the sun takes the room to its cooler anyway.
+        # The ceiling is for heat that a tariff stores. By day the sun takes the room to its cooler anyway.
         given["preferred_upper"] = np.where((given["lower"] == NIGHT) & self._tariff, CEILING, np.inf)
         if self._tariff:
             given["price"] = np.tile(now.price[:, None], zones)
