@@ -31,7 +31,11 @@ class LinearProgram:
 
     def inputs(self, start: Array, push: Array, price: Array) -> Array:
         self._start.value, self._push.value, self._price.value = start, push, price
-        self._problem.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)
+        options = {"solver": cp.HIGHS, "canon_backend": cp.SCIPY_CANON_BACKEND}
+        try:
+            self._problem.solve(**options)
+        except ValueError:  # now and then HiGHS ends a warm start with no answer
+            self._problem.solve(**options, warm_start=False)
         return np.array(self._u.value)
 
 
