@@ -11,7 +11,7 @@ INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check --editab
 # The benchmarks that run by themselves and have no target of their own.
 FIGURES = $(filter-out step slow_cases footprint logged_building,$(basename $(notdir $(shell grep -l __main__ benchmarks/*.py))))
 
-.PHONY: help sets test lint bench soak office storage bench-c paper figures exact try-exact
+.PHONY: help sets test lint bench soak office homes storage bench-c paper figures exact try-exact
 
 help:
 	@echo 'make sets      build artifacts/paper.h5; with PROBLEM=my.toml, artifacts/my.h5'
@@ -21,6 +21,7 @@ help:
 	@echo 'make bench-c   time the exported C, and set an enemy on it'
 	@echo 'make soak      run random plants for a million steps against faults and kills'
 	@echo 'make office    control an EnergyPlus office, against the best of three thermostats'
+	@echo 'make homes     control simulated homes with fitted models and wrong ones, against their own controllers'
 	@echo 'make storage   run tanks, slabs and batteries under tariffs, against a plain MPC'
 	@echo "make paper     rerun the paper's study"
 	@echo 'make figures   run the other benchmarks; with LOG=demo_data.csv, the measured building too'
@@ -50,6 +51,19 @@ office: $(VENV)/with-office
 	@$(BIN)/python -m pip install -qq --disable-pip-version-check --no-deps sinergym==3.5.1
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.office
 	$(BIN)/python examples/office_year.py
+
+# OCHRE pins NumPy 1, so it has an environment of its own. HOMES takes the options, as in HOMES='floor --keep'.
+OCHRE_PYTHON ?= build/ochre/bin/python
+
+homes: $(VENV)/with-precompute $(if $(filter build/ochre/%,$(OCHRE_PYTHON)),build/ochre/installed)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.homes --ochre "$(OCHRE_PYTHON)" $(HOMES)
+
+build/ochre/installed:
+	@echo 'Installing OCHRE into build/ochre, which takes a minute or two.' >&2
+	@$(PYTHON) -m venv --clear build/ochre
+	@build/ochre/bin/python -m pip install -qq --disable-pip-version-check ochre-nrel==0.9.2 'pyarrow<18' || \
+		{ echo 'OCHRE needs NumPy 1, and so Python 3.11 or 3.12, as in: make homes PYTHON=python3.12' >&2; exit 1; }
+	@touch $@
 
 storage: $(VENV)/with-precompute
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.storage
