@@ -25,6 +25,7 @@ class Case(NamedTuple):
     outside: tuple[float, float] | None  # the climate's limits, if the weather is a known signal
     ordinary: Orders  # the household's set points; none where the input is set directly
     shift: Orders  # what a careful owner adds to them in the four hours before the dear ones
+    probe: float = 0  # K by which the heating curve is moved up and down while the log is taken
 
     @property
     def needs_ochre(self) -> bool:
@@ -117,4 +118,7 @@ CASES = {
     "beopt-cooling": _COOLING._replace(home="beopt", band=(-inf, 23), ordinary={"Cooler": 22.2}),
     "floor": _FLOOR,
     "radiators": _FLOOR._replace(home="radiators"),
+    # A log under a curve shows little but the curve. In these the pump also moves for reasons of its own.
+    "floor-probed": _FLOOR._replace(probe=2),
+    "radiators-probed": _FLOOR._replace(home="radiators", probe=3),
 }

@@ -1,18 +1,16 @@
-"""The controllers, the closed loop, and its record as a CSV file."""
+"""The controllers to beat, the closed loop, and its record as a CSV file."""
 
 import csv
 import io
-import json
 from collections.abc import Callable
 from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
 from benchmarks.homes.cases import Case, Period
-from benchmarks.homes.lines import Child, RunError
 from benchmarks.homes.plant import A_DAY, SAMPLE, Orders, Plant, tariff
 from online.storage.files import write_atomically
 
@@ -25,6 +23,14 @@ _LEAD = 1.2  # K by which the careful owner's set point leads the room: a jump c
 
 def own(case: Case) -> Control:
     return lambda plant, rows: (case.ordinary, {})
+
+
+def probed(case: Case) -> Control:
+    """The heating curve, moved up and down in turn for one to six hours."""
+    count = case.logged.days * A_DAY
+    lengths = np.random.default_rng(0).integers(A_DAY // 24, A_DAY // 4, count, endpoint=True)
+    shifts = np.repeat(case.probe * (-1) ** np.arange(count), lengths)
+    return lambda plant, rows: ({"Curve": float(shifts[len(rows)])}, {})
 
 
 def by_hand(case: Case) -> Control:
@@ -40,45 +46,6 @@ def by_hand(case: Case) -> Control:
         return points, {}
 
     return control
-
-
-class Piped:
-    """`dadmpc-online run`, with perfect forecasts. Each answer is copied to `answers`."""
-
-    def __init__(self, case: Case, child: Child, problem: dict[str, Any], answers: TextIO) -> None:
-        self._case, self._child, self._answers = case, child, answers
-        self._every, rest = divmod(round(problem["model"]["sample_time"]), SAMPLE)
-        if rest:
-            raise RunError(f"The model's sample time is no multiple of {SAMPLE} s.")
-        self._ahead = problem["controller"]["horizon"] + 1
-
-    def __call__(self, plant: Plant, rows: list[Row]) -> tuple[Orders, Row]:
-        if len(rows) % self._every == 0:
-            answer = self._child.ask(self._request(plant, rows))
-            print(json.dumps(answer), file=self._answers)
-            self._held = self._understood(answer)
-        return self._held
-
-    def _request(self, plant: Plant, rows: list[Row]) -> dict[str, Any]:
-        case, samples = self._case, len(rows) + np.arange(self._ahead * self._every)
-        weather = plant.weather[np.minimum(samples, len(plant.weather) - 1)]
-        price = np.column_stack([tariff(samples) * plant.draw(name, weather[:, 0]) for name in case.inputs])
-        forecasts = {"price": price} | ({"known": weather} if case.known else {})
-        request = {key: f.reshape(self._ahead, self._every, -1).mean(axis=1) for key, f in forecasts.items()}
-        if rows:
-            metered = [[row[name] for name in case.inputs] for row in rows[-self._every :]]
-            request["applied"] = np.mean(metered, axis=0)
-        return {"x": [plant.read()[case.state]]} | {key: value.tolist() for key, value in request.items()}
-
-    def _understood(self, answer: dict[str, Any]) -> tuple[Orders, Row]:
-        names, key = self._case.inputs, "set_point" if self._case.ordinary else "u"
-        if "error" in answer:
-            raise RunError(f"The controller refused a request: {answer['error']}")
-        if "trusted" not in answer or None in answer.get(key, [None]):
-            raise RunError(f"The answer lacks `trusted` or a value of `{key}`: {answer}")
-        notes = {f"{name} u": u for name, u in zip(names, answer["u"], strict=True)}
-        notes |= {flag: int(bool(answer[flag])) for flag in ("trusted", "protected", "breach")}
-        return dict(zip(names, answer[key], strict=True)), notes
 
 
 def run(case: Case, period: Period, control: Control, ochre: Path) -> list[Row]:

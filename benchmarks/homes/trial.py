@@ -14,10 +14,10 @@ from benchmarks.homes import loop
 from benchmarks.homes.cases import Case, Period
 from benchmarks.homes.faults import FITTED, made_wrong, without_sets
 from benchmarks.homes.lines import Child, RunError
+from benchmarks.homes.piped import Piped
 from benchmarks.homes.plant import A_DAY, SAMPLE
 
 _SCRIPTS = Path(sysconfig.get_path("scripts"))
-_SIMULATORS = "plant.py", "dwelling.py", "ochre_server.py", "water.py", "loop.py"
 
 
 class Score(NamedTuple):
@@ -57,7 +57,7 @@ class Trial:
 
     def log(self) -> None:
         case = self.case
-        rows = self._cached("logged", case.logged, loop.own(case))
+        rows = self._cached("logged", case.logged, (loop.probed if case.probe else loop.own)(case))
         loop.write(self._log, rows, ["Time", case.state, *case.inputs, *case.known])
 
     def fit(self, keep: bool) -> None:
@@ -89,7 +89,7 @@ class Trial:
             closing(Child("dadmpc-online", command)) as child,
             path.with_suffix(".jsonl").open("w", encoding="utf-8") as answers,
         ):
-            piped = loop.Piped(self.case, child, tomllib.loads(path.read_text("utf-8")), answers)
+            piped = Piped(self.case, child, tomllib.loads(path.read_text("utf-8")), answers)
             rows = loop.run(self.case, self.period, piped, self._ochre)
         loop.write(path.with_suffix(".csv"), rows)
         return score(rows)
@@ -97,7 +97,8 @@ class Trial:
     def _cached(self, name: str, period: Period, control: loop.Control) -> list[loop.Row]:
         """A run that dad-mpc has no part in. It is made again only if the case or a simulator changes."""
         path, stamp, count = self.folder / f"{name}.csv", self.folder / f".{name}", period.days * A_DAY
-        sources = b"".join(Path(__file__).with_name(file).read_bytes() for file in _SIMULATORS)
+        modules = ["loop", "plant", *(["dwelling", "ochre_server"] if self.case.needs_ochre else ["water"])]
+        sources = b"".join(Path(__file__).with_name(f"{module}.py").read_bytes() for module in modules)
         digest = hashlib.sha256(sources + repr(self.case).encode()).hexdigest()
         if not (
             path.exists() and stamp.exists() and stamp.read_text() == digest and len(loop.read(path)) >= count

@@ -101,11 +101,12 @@ class WaterHouse:
         return {"Room": round(float(self._temperatures[2]), 1)}
 
     def advance(self, orders: Orders) -> Sample:
+        """An order for Curve shifts the heating curve by so many K."""
         outside, sun, household = self._winter[self._sample].tolist()
         parts = []
         for _ in range(PARTS):
             self._damped += (outside - self._damped) * _HOURS / _DAMPING
-            speed = orders["Pump"] if "Pump" in orders else self._own_speed()
+            speed = orders["Pump"] if "Pump" in orders else self._own_speed(orders.get("Curve", 0))
             parts.append(self._part(speed, outside, _WINDOWS * sun, household))
         self._sample += 1
         speeds, electric, room = np.transpose(parts)
@@ -123,8 +124,8 @@ class WaterHouse:
     def _curve(self, outside: Array | float) -> Array:
         return np.asarray(self._emitter.foot + self._emitter.slope * (15 - outside))
 
-    def _own_speed(self) -> float:
-        wanted = self._curve(self._damped) + _INFLUENCE * (_AIM - self.read()["Room"])
+    def _own_speed(self, shift: float) -> float:
+        wanted = self._curve(self._damped) + shift + _INFLUENCE * (_AIM - self.read()["Room"])
         error = float(wanted - self._temperatures[0]) / _BAND
         self._integral = min(max(self._integral + error * _HOURS / _RESET, 0), 1)
         return self._integral + error
