@@ -66,7 +66,7 @@ def samples_skipped(sample: int | None, last: int | None) -> int:
     return sample - last - 1
 
 
-def _sample(sample: Any) -> int:
+def read_sample(sample: Any) -> int:
     if isinstance(sample, float) and sample.is_integer():
         sample = int(sample)
     if isinstance(sample, bool) or not isinstance(sample, Integral) or abs(int(sample)) > _LAST_SAMPLE:
@@ -128,7 +128,7 @@ class RequestReader:
             outlook.upper[0] if _UPPER in given else None,
             self._promises(given.get(_LOWER), given.get(_UPPER)) if self._promising else None,
             None if applied is None else read_vector("applied", applied, plant.inputs.names),
-            None if sample is None else _sample(sample),
+            None if sample is None else read_sample(sample),
         )
 
     def _checked(self, i: int, value: Any) -> Array:

@@ -17,6 +17,10 @@ UNSETTLED = (
     "the hidden states are only guessed, and not yet well enough for protection. Further readings will "
     "settle them"
 )
+SET_ASIDE = (
+    "the model does not fit the plant, so the backup acts until it does again. Check the sensors and that "
+    "the inputs act, or fit a new model to a recent log"
+)
 HARD_IN_DOUBT = "a hard limit may have been crossed while samples were missed. Check the sensors"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online import breaches
-from online.arguments import Request, RequestReader, read_history, samples_skipped
+from online.arguments import Request, RequestReader, read_history, read_sample, samples_skipped
 from online.design import Design
 from online.design.plant import Array
 from online.errors import InputError
@@ -18,12 +18,13 @@ from online.guarantee.chain import Chain
 from online.guarantee.estimate import Prediction, StateEstimator
 from online.guarantee.monitor import Monitor
 from online.guarantee.record import State
-from online.guarantee.safeguard import Proposal, admit
+from online.guarantee.safeguard import Proposal, admit, let_through
 from online.guarantee.schedule import renewed
 from online.guarantee.tube import Tightener
 from online.policy.estimator import Estimator
 from online.policy.runner import PolicyRunner
 from online.policy.situation import Plan, Policy
+from online.policy.supervisor import Supervisor
 from online.policy.tube_law import tube_for
 from online.step import Step, answer, log_change
 from online.storage.artifact import load
@@ -38,11 +39,11 @@ class Controller:
     """Disturbance-adaptive MPC for one plant. Call `step` once a sample and apply its input.
 
     `policy` and `estimator` replace the defaults, and the guarantee holds whatever they return.
-    `backup` takes over in backup mode when the budget is spent. With `state_file` the counters are
-    on disk before a step returns, and a later controller goes on from them; with `keep_going` a failed
-    write sets `alarm` and is no error. `carry_over` accepts counters from another design: a new α then
-    reaches back over all steps so far, unless it is "from_now". Any other keyword overrides that
-    [controller] setting.
+    `backup` acts while the model is set aside, and in backup mode while the budget is spent. With
+    `state_file` the counters are on disk before a step returns, and a later controller goes on from them;
+    with `keep_going` a failed write sets `alarm` and is no error. `carry_over` accepts counters from another
+    design: a new α then reaches back over all steps so far, unless it is "from_now". Any other keyword
+    overrides that [controller] setting.
     """
 
     def __init__(
@@ -71,6 +72,8 @@ class Controller:
         self._tightener = Tightener(design, self._estimator, tube_for(design, self._estimator))
         self._reader = RequestReader(design)
         self._runner = PolicyRunner(design, self._chain, budget, policy, estimator, backup)
+        self._supervisor = Supervisor(design, self._chain, backup is not None)
+        self._unknown = np.full(plant.measured, np.nan), np.full(plant.inputs.size, np.nan)
         self._runner.warm(self._reader.usual, budget.start)
         self.foresight = self._reader.foresight  # how many rows of `lower` and `upper` a step can use
         self._codec = StateCodec(design, budget, self._estimator, self._tightener.tube)
@@ -131,6 +134,23 @@ class Controller:
         forecasts = known, reference, price, lower, upper, state_price, preferred_lower, preferred_upper
         return self._answer(self._reader.read(None, forecasts, applied, sample))
 
+    def pause(self, *, sample: int | None = None) -> Step:
+        """For a sample at which the plant is off or in hand. It is neither a step nor a violation.
+
+        Nor is any sample from here to the next step, which starts afresh from its measurement. The answer
+        repeats the last input, and is not to be applied.
+        """
+        last, sample = self._state, None if sample is None else read_sample(sample)
+        skipped, state = samples_skipped(sample, last.sample), last.copy()
+        missed = skipped > 0 and last.status != "paused"
+        causes, state = self._monitor.skip(state, skipped, None) if missed else [], state.paused()
+        if causes:
+            state.note(causes, False, False)
+        state.sample = sample if last.sample is None else last.sample + skipped + 1
+        self._commit(state)
+        self._chosen, limits, u = None, self._chain.limits, state.prediction.u
+        return answer(state, self._budget, self._unknown, limits.anchor if u is None else limits.into_U(u))
+
     def prime(self, x: ArrayLike, u: ArrayLike, known: ArrayLike | None = None) -> None:
         """Set the hidden states from the samples just before the next step, oldest first. Nothing is counted.
 
@@ -190,13 +210,15 @@ class Controller:
     def _answer(self, request: Request) -> Step:
         last = self._state
         skipped = samples_skipped(request.sample, last.sample)
+        if last.status == "paused":
+            last, skipped = replace(last, sample=None if last.sample is None else last.sample + skipped), 0
         if skipped >= 0 or not self._stands(last):
             state, chosen = self._decide(last, request, skipped)
             self._commit(state)
             self._chosen = chosen
             if state.episode != last.episode or not state.protected:
                 log_change(last, state)
-        return answer(self._state, self._budget, self._plant.measured)
+        return answer(self._state, self._budget, self._unknown, self._chain.limits.anchor)
 
     def _decide(self, last: State, request: Request, skipped: int) -> tuple[State, Proposal]:
         """One pass of Algorithm 1. With −1 `skipped`, the sample is counted already and is decided again."""
@@ -210,7 +232,9 @@ class Controller:
             estimate, causes = monitor.observe(state, request.y, d, request.applied, skipped)
             monitor.count(state, estimate, request.lower, request.upper)
             state.sample = request.sample if last.sample is None else last.sample + skipped + 1
-        level = budget.level(state.credit)
+        level, overdrawn = budget.level(state.credit), budget.overdrawn(state.credit)
+        if not again:
+            self._supervisor.judge(state, last, estimate, request, overdrawn)
 
         # Find the admissible inputs: those that the account can pay for, whatever the estimate's error.
         state.relaxation, taken_back = renewed(state.relaxation, request.promises)
@@ -219,21 +243,30 @@ class Controller:
         tightenings = self._tightener.tightenings(estimate, ahead, part, d)
         positions = [chain.position(estimate.x, d, each, state.relaxation, given) for each in tightenings]
 
-        # Let the policy choose among them, and check its answer.
-        proposer = self._runner.proposer(state, estimate, ahead, request, level)
-        chosen, admissible, admitted = admit(chain, positions, level, proposer)
-        state.status = self._runner.status(chosen, level) if admitted else "recovering"
+        # Let the policy choose among them, and check its answer. If the model is set aside, the backup acts.
+        if trusted := state.trust.since is None:
+            proposer = self._runner.proposer(state, estimate, ahead, request, level)
+            chosen, admissible, admitted = admit(chain, positions, level, proposer)
+            state.status = self._runner.status(chosen, level) if admitted else "recovering"
+        else:
+            admissible = chain.options(positions[-1], level)[0]
+            own = self._runner.own_backup(state, estimate, request, admissible)
+            u = self._supervisor.backup(state, request, admissible, own)
+            chosen, admitted, state.status = let_through(chain, admissible.position, u), False, "backup"
         predicted, tightening = admissible.predict(chosen.u), admissible.position.tightening
         state.prediction = Prediction(predicted, chosen.u, estimate.x, ahead, estimate.missed, estimate.lost)
+        self._supervisor.set_points(state, request)
 
         # Say where the guarantee stands.
         if taken_back is not None:
             causes.append(breaches.taken_back(taken_back))
-        if not admitted:
+        if not trusted:
+            causes.insert(0, breaches.SET_ASIDE)
+        elif not admitted:
             causes.append(breaches.IN_DOUBT if estimate.missed else breaches.OUTSIDE_SETS)
         elif self._certified and not tightening.protects and (causes or last.episode is not None):
             causes.append(breaches.UNSETTLED)  # by itself, a wait for the estimate is no breach
-        if overdrawn := budget.overdrawn(state.credit):
+        if overdrawn:
             causes.append(breaches.OVERDRAWN)
         state.note(causes, self._certified and admitted and tightening.protects and not overdrawn, again)
         state.part = tightening.part if state.protected else None

@@ -29,6 +29,7 @@ from precompute.logs import Log, read_log
 from precompute.logs.reader import paths_of
 from precompute.problem import Problem, read_problem
 from precompute.problem.arrays import problem_from
+from precompute.problem.loops import with_loops
 from precompute.problem.reader import parse_written
 from precompute.progress import Progress, silent
 from precompute.sets.certificate.written import check_plant
@@ -75,6 +76,7 @@ def make_design(problem: Problem, log: Files | None = None, progress: Progress =
         raise
     calibration = calibration or calibrated(plant)
     design = Design(problem.name, plant, cost, problem.settings, sets, calibration, feedback, problem.text)
+    design = with_loops(design, problem.backup, problem.thermostats)
     try:
         check_plant(parse_written(design.problem_text, problem.source), design)
     except CertificateError as error:

@@ -8,8 +8,6 @@ from benchmarks.office.energyplus import Command
 from benchmarks.office.trial import CEILING, NIGHT, Reading
 from online import Controller, Step
 
-_NO_HEAT = 1e-3  # kW
-
 
 class Pilot:
     """Commands the heat, or with `set_points` the thermostats. A share `missed` of the readings is lost."""
@@ -42,9 +40,4 @@ class Pilot:
         else:
             step = controller.step(now.room, now.known, **given)
         self.steps.append(step)
-        if not self._set_points:
-            return "power", step.u
-        # A room that is meant to drift is not held up if it falls faster than expected.
-        return "set point", np.where(
-            step.u > _NO_HEAT, step.expected, np.minimum(step.expected, now.lower[1])
-        )
+        return ("set point", step.set_point) if self._set_points else ("power", step.u)

@@ -69,7 +69,7 @@ def connect(
             show(report)
             sys.exit(1 if failed else 0)
         options = keywords if controlling else {}
-        controller = stack.enter_context(Controller(design, **options)) if design else None
+        controller = stack.enter_context(Controller(file.design, **options)) if file.design else None
         session = Session(
             file,
             controller,

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from online.design import Design
+from online.design import Backup, Design
 from online.design.plant import Array, Plant, Region
+from online.guarantee.trust import MOST_DEBT
 from online.policy import has_free_gains
+from online.policy.backup_design import backup_of
 from online.policy.targets import bias_gain
 from online.policy.tube_law import history_needed
 
@@ -30,8 +32,7 @@ def guarantee(design: Design) -> list[str]:
             inputs,
             f"Backup mode: the share of steps outside the bounds ({bounds}) is steered to {share}, "
             "but it is not guaranteed.",
-            "When the allowance is spent a backup policy takes over. The share is kept in the long run only "
-            "if that policy brings the state back within a bounded number of steps and holds it there.",
+            second_promise(design),
         ]
     loan = max(float(rates.loan), 0.0)
     if not plant.states.present.any():
@@ -65,7 +66,29 @@ def guarantee(design: Design) -> list[str]:
     return [
         *sentences,
         f"What is said of the state rests on these conditions: {'; '.join(_conditions(plant))}.",
+        second_promise(design),
     ]
+
+
+def second_promise(design: Design) -> str:
+    """What holds whatever the model."""
+    rates = design.settings.rates()
+    if not backup_of(design).gain.any():
+        return "No backup takes over if the model is wrong. State one under [backup], or pass backup=."
+    debt = max(float(rates.loan), 0.0) + MOST_DEBT + 1
+    return (
+        f"Whatever the plant and the model, t steps have at most {float(rates.alpha):g}·t + {debt:g} + Δ "
+        "measured violations, if the backup has at most Δ each time that it takes over."
+    )
+
+
+def loops_in_words(states: tuple[str, ...], inputs: tuple[str, ...], backup: Backup) -> str:
+    loops = [
+        f"{name} {'raises' if gain > 0 else 'lowers'} {states[int(i)]} to {aim:.5g}"
+        for name, i, gain, aim in zip(inputs, backup.state, backup.gain, backup.aim, strict=True)
+        if gain
+    ]
+    return f"the backup takes over, in which {', '.join(loops)}" if loops else "no backup takes over"
 
 
 def _conditions(plant: Plant) -> list[str]:
@@ -89,6 +112,7 @@ def summary(design: Design) -> dict[str, Any]:
     """What `inspect --json` prints."""
     plant, sets, calibration, settings = design.plant, design.sets, design.calibration, design.settings
     cost = design.cost
+    held = [-1] * plant.inputs.size if design.thermostats is None else design.thermostats.state.tolist()
     return {
         "name": design.name,
         "written_by": design.written_by,
@@ -110,6 +134,8 @@ def summary(design: Design) -> dict[str, Any]:
         else "riccati",
         "preferred": _plain(cost.preferred),
         "bias_gain": bias_gain(design),
+        "backup": {key: _plain(values) for key, values in vars(backup_of(design)).items()},
+        "set_point_of": [plant.states.names[int(i)] if i >= 0 else "" for i in held],
         "sample_time": plant.sample_time,
         "horizon": settings.horizon,
         "bound": settings.bound,
@@ -144,6 +170,14 @@ def describe(design: Design) -> str:
         "Policy": f"disturbance-affine MPC with {facts['policy']} ({gains})",
         "Estimator": _estimator(facts),
         "Sets": _sets(facts),
+        "Wrong model": loops_in_words(
+            design.plant.states.names, design.plant.inputs.names, backup_of(design)
+        ),
+        "Set points": ", ".join(
+            f"of {state} for {name}"
+            for name, state in zip(facts["inputs"], facts["set_point_of"], strict=True)
+            if state
+        ),
     }
     lines = [f"{design.name}: a controller written by dad-mpc {design.written_by}", ""]
     lines += [_wrap(f"{label:<13}", text) for label, text in rows.items() if text]

@@ -67,6 +67,8 @@ def _describe_state(path: Path, facts: dict[str, Any]) -> str:
         "Breaches": f"at {facts['breaches']} of the steps",
         "Protected": f"at {facts['protected_steps']} of the steps, {now}",
         "Guaranteed": "yes, at every step" if facts["guaranteed"] else "no",
+        "Model": "trusted" if facts["trusted"] else "set aside: the backup acts",
+        "Δ so far": f"{facts['longest_lapse']}: the most violations under the backup in one turn",
         "Breach now": facts["breach"] and f"{since}{facts['breach']}",
         "Last input": facts["u"] and f"{', '.join(f'{value:g}' for value in facts['u'])} ({facts['status']})",
     }

@@ -11,7 +11,7 @@ from online.design.limits import MAX_LINE_BYTES
 from online.errors import InputError
 from online.policy.situation import OUTWARD, Outlook
 
-_KEYS = ("x", *Outlook._fields, "applied", "sample", "missed", "prime")
+_KEYS = ("x", *Outlook._fields, "applied", "sample", "missed", "paused", "prime")
 _HISTORY_KEYS = ("x", "u", "known")
 _KINDS = {list: "lists within rows", dict: "an object", str: "text", int: "a number that is too large"}
 _EXAMPLE = 'Send one object a line, such as {"x": [0.0, 6.0]}.'
@@ -33,15 +33,21 @@ def _serve(controller: Controller, request: dict[str, Any]) -> dict[str, Any]:
         controller.prime(**_arguments(history, _HISTORY_KEYS))
         return {"primed": True}
     arguments = _arguments(request, _KEYS)
-    missed = arguments.pop("missed", None)
-    if missed is not None and not isinstance(missed, bool):
-        raise InputError('"missed" is neither true nor false. Give one of them, or leave it out.')
+    missed, paused = (_flag(key, arguments.pop(key, None)) for key in ("missed", "paused"))
+    if paused:  # whatever else the line holds
+        return plain_answer(controller.pause(sample=arguments.get("sample")), controller.alarm)
     if (x := arguments.pop("x", None)) is None and not missed:
         raise InputError(f'The line has no "x". {_EXAMPLE} With no measurement, send {{"missed": true}}.')
     if x is not None and missed:
         raise InputError('The line has both "x" and "missed". Leave one out.')
     step = controller.coast(**arguments) if missed else controller.step(x, **arguments)
     return plain_answer(step, controller.alarm)
+
+
+def _flag(key: str, value: Any) -> bool:
+    if value is not None and not isinstance(value, bool):
+        raise InputError(f'"{key}" is neither true nor false. Give one of them, or leave it out.')
+    return bool(value)
 
 
 def _request(line: bytes) -> dict[str, Any]:
@@ -60,7 +66,7 @@ def _arguments(request: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]
     if unknown := sorted(request.keys() - set(keys)):
         raise InputError(f'"{unknown[0][:40]}" is not a key of a request. The keys are {", ".join(keys)}.')
     return {
-        key: value if value is None or key in ("sample", "missed") else _numbers(key, value)
+        key: value if value is None or key in ("sample", "missed", "paused") else _numbers(key, value)
         for key, value in request.items()
     }
 

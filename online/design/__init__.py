@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from online.design.calibration import Calibration
 from online.design.cost import Cost
+from online.design.loops import Backup, Thermostats
 from online.design.plant import Array, Plant
 from online.design.sets import Sets, Target
 from online.design.settings import Settings
 from online.version import __version__
 
-__all__ = ["Calibration", "Cost", "Design", "Sets", "Target"]
+__all__ = ["Backup", "Calibration", "Cost", "Design", "Sets", "Target", "Thermostats"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,3 +29,5 @@ class Design:
     feedback: Array  # (n_u, n_x): u = feedback · x rejects disturbances where the policy's gains are fixed
     problem_text: str = ""
     written_by: str = __version__
+    backup: Backup | None = None  # None: as the model gives it
+    thermostats: Thermostats | None = None

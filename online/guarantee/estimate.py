@@ -153,10 +153,10 @@ class StateEstimator:
         error = (prediction.error or self._exact()).widened(self._plant.A @ unknown.generators)
         return replace(prediction, error=error.reduced(self.most_generators, self.metric))
 
-    def held(self, estimate: Estimate, u: Array, d: Array) -> Prediction:
+    def held(self, estimate: Estimate, u: Array, d: Array | None) -> Prediction:
         """The prediction over a sample at which no step was made, so that d was anywhere in D."""
         plant, D = self._plant, self._plant.known
-        guess = d if self.observed.any() else middle(D)
+        guess = d if d is not None and self.observed.any() else middle(D)
         x = plant.predict(estimate.x, u, guess)
         if estimate.lost or not np.isfinite(D.extent).all():
             return Prediction(x, u, estimate.x, None, estimate.missed, lost=True)

@@ -23,8 +23,8 @@ class InputLimits:
 
     def __init__(self, plant: Plant, auxiliaries: int) -> None:
         self._plant, U, unit = plant, plant.inputs, input_scale(plant)
-        self._finite = np.clip([U.lower, U.upper], -_LARGEST, _LARGEST)
-        self._bounds, self._general = (self._finite[0].tolist(), self._finite[1].tolist()), len(U.h) > 0
+        self.extent = np.clip([U.lower, U.upper], -_LARGEST, _LARGEST)
+        self._bounds, self._general = (self.extent[0].tolist(), self.extent[1].tolist()), len(U.h) > 0
         self._accepted = U.h - U_MARGIN / 2 * np.abs(U.H) @ unit
         F, f = U.rows
         scale, general = np.abs(F) @ unit, np.arange(len(f)) >= len(f) - len(U.h)
@@ -65,11 +65,15 @@ class InputLimits:
         held = np.clip(self.anchor if self._plant.rate is None else self._last(x), *bounds)
         return held if self.allow(held, bounds) else self.anchor.copy()
 
+    def into_U(self, u: Array) -> Array:
+        """u if it lies in U, and otherwise some input that does."""
+        return u if self.allow(u, self._bounds) else self.anchor
+
     def _last(self, x: Array) -> Array:
         return x[self._plant.previous :][: len(self.anchor)]
 
     def _within_rate(self, last: Array) -> tuple[Array, Array]:
-        (lower, upper), rate = self._finite, self._plant.rate
+        (lower, upper), rate = self.extent, self._plant.rate
         assert rate is not None
         most = np.maximum(rate * (1 - _RATE_MARGIN) - _ULPS * np.abs(last), 0)
         return np.minimum(np.maximum(lower, last - most), upper), np.maximum(

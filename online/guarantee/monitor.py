@@ -36,7 +36,7 @@ class Monitor:
         estimator = self._estimator
         if applied is not None and (state.prediction.u is None or (applied != state.prediction.u).any()):
             state.prediction, state.protected = estimator.applied(state.prediction, applied), False
-        causes = self._skip(state, skipped, d) if skipped else []
+        causes = self.skip(state, skipped, d) if skipped else []
         if state.history is not None:
             state.prediction = state.history if applied is None else estimator.applied(state.history, applied)
             state.history, state.protected = None, False
@@ -89,6 +89,8 @@ class Monitor:
             low = self._X[0] if lower is None else lower.tolist()
             high = self._X[1] if upper is None else upper.tolist()
             return not within(low, x.tolist(), high) or (len(X.h) > 0 and bool((X.H.dot(x) > X.h).any()))
+        if last.trust.since is not None:
+            return self._bounded  # a model that is set aside proves nothing
         if last.protected and self._budget.level(last.credit) == 0 and last.relaxation is None:
             return False  # the last input was sure to land in C
         if estimate.error is None:
@@ -120,7 +122,7 @@ class Monitor:
             causes.append(breaches.HARD_IN_DOUBT)
         return causes
 
-    def _skip(self, state: State, count: int, d: Array) -> list[str]:
+    def skip(self, state: State, count: int, d: Array | None) -> list[str]:
         """Count samples with no step, for which the last input was held. Returns their breaches."""
         estimator, budget, causes, first = self._estimator, self._budget, list[str](), state.t
         while (done := state.t - first) < count:

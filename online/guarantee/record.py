@@ -1,14 +1,16 @@
 """All that a controller remembers."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from math import nan
 from operator import attrgetter
 from typing import Literal
 
 from online.design.plant import Array
 from online.guarantee.estimate import Prediction
+from online.guarantee.trust import FULL, Trust
 from online.guarantee.tube import Part
 
-Status = Literal["ok", "fallback", "recovering", "backup"]
+Status = Literal["ok", "fallback", "recovering", "backup", "paused"]
 
 
 @dataclass(slots=True)
@@ -23,7 +25,12 @@ class State:
     part: Part | None = None  # see `tube`
     relaxation: Array | None = None  # the bounds promised from the next step on; see `schedule`
     history: Prediction | None = None  # from `prime`, for the next step to use in place of `prediction`
-    bias: Array | None = None  # the running mean of the innovations, for the policy
+    trust: Trust = FULL
+    # For the policy.
+    bias: Array | None = None  # the running mean of the innovations
+    margin: Array | None = None  # see `policy.margin`
+    integral: Array | None = None  # of the backup's loops, while they act
+    thermostats: Array | None = None  # see `policy.set_points`
     # The rest of the answer, which a repeated sample gets again unless it is `stale`.
     sample: int | None = None  # the caller's number for step t
     violated: bool = False
@@ -40,6 +47,14 @@ class State:
 
     def copy(self) -> "State":
         return State(*_every_field(self))
+
+    def paused(self) -> "State":
+        """The same counts, with nothing known of the plant but its last input."""
+        prediction = Prediction(u=self.prediction.u)
+        forgotten = replace(self, prediction=prediction, part=None, relaxation=None, history=None, bias=None)
+        if self.thermostats is not None:  # no set point is sent
+            forgotten.thermostats = self.thermostats * [[nan], [1], [1]]
+        return replace(forgotten, status="paused", violated=False, breach=None, protected=False, stale=False)
 
     def note(self, causes: list[str], protected: bool, again: bool) -> None:
         """Say where the guarantee stands after this step. One that is decided `again` is in the totals."""

@@ -47,6 +47,11 @@ def admit(
     return proposal if u is proposal.u else Proposal(u), admissible, admitted
 
 
+def let_through(chain: Chain, position: Position, u: Array) -> Proposal:
+    """The backup's input. The sets rest on the model, so it is held to U and its rate alone."""
+    return Proposal(chain.limits.enforced(u, position.x, position.bounds))
+
+
 def _first_admitted(
     chain: Chain, positions: list[Position], level: int, proposer: Proposer
 ) -> tuple[Proposal | None, Admissible]:

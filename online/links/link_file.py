@@ -11,6 +11,7 @@ from online.design import Design
 from online.design.scales import input_scale
 from online.links.forecast import Forecast, read_forecast
 from online.links.link import PROTOCOLS, Link, make_link
+from online.links.plant_loops import held_state, with_plant_loops
 from online.links.plausible import plausible_ranges
 from online.links.points import HOLD, RELEASE, Output, Point
 from online.links.table import Table
@@ -21,11 +22,15 @@ MAX_MISSED = 3
 LOG_TIME = 60.0  # seconds between the rows of a log, where there is no artifact
 
 _TOLERANCE = 0.01  # of an input's scale, which is half its range
+_BACKUPS = ("controller", "plant")
 _SAMPLE_TIMES = (1e-3, 1e7)  # seconds
 
 
 class LinkFile:
-    """All of it is checked here, and nothing is connected. With no design, it serves logging alone."""
+    """All of it is checked here, and nothing is connected. With no design, it serves logging alone.
+
+    Its `design` is the one to control with: that of the artifact, with the file's thermostats.
+    """
 
     def __init__(self, path: Path, design: Design | None, controlling: bool) -> None:
         top = Table.from_file(path)
@@ -35,6 +40,7 @@ class LinkFile:
         week = top.path("schedule")
         self.schedule = WeeklySchedule.from_file(design, week) if week and design else None
         self.align = top.flag("align", week is not None or design is None)
+        self.own_backup = top.choice("backup", _BACKUPS, _BACKUPS[0]) == "plant"
         tables = {key: top.table(key) for key in (*PROTOCOLS, "read", "write", "forecast")}
         top.finish()
         self.links: dict[str, Link] = {
@@ -54,6 +60,7 @@ class LinkFile:
             _require(read, [name for name in ranges if name not in scheduled])
             _require(write, list(design.plant.inputs.names))
             self._check_safe(write, design)
+            self.design = with_plant_loops(design, self.outputs, self.own_backup, write)
             for name in forecast.values:
                 self.forecasts[name] = read_forecast(
                     name, _entry(forecast, name), design, self.sample_time, self.links.get("mqtt")
@@ -94,7 +101,9 @@ class LinkFile:
             (low, high), tolerance = plant.inputs.extent[:, i].tolist(), _TOLERANCE * input_scale(plant)[i]
         margin = 2 * (high - low) or math.inf  # as for a known signal
         plausible = low - margin, high + margin
-        if state := table.text("set_point_of", None, "the name of a measured state"):
+        if state := table.text(
+            "set_point_of", self.design and held_state(self.design, name), "the name of a measured state"
+        ):
             if plant:
                 table.choice("set_point_of", plant.states.names[: plant.measured], state)
             if not (feedback.values and table.values.keys() >= {"min", "max"}):

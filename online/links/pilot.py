@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from online.answer import plain_answer
+from online.breaches import SET_ASIDE
 from online.controller import Controller
 from online.design.plant import Array
 from online.errors import InputError
@@ -16,7 +17,7 @@ from online.links.points import Outputs, Troubles
 from online.step import Step
 from online.storage.state import summary
 
-_FAILING = "Control"
+_FAILING, _MODEL = "Control", "The model"
 
 
 class Pilot:
@@ -46,6 +47,10 @@ class Pilot:
         step, coasted = self._decide(sample, time, readings, self._applied(acted), complete)
         if step:
             self._u = step.u
+            if step.trusted:
+                self._troubles.end(_MODEL)
+            else:
+                self._troubles[_MODEL] = SET_ASIDE  # the controller has logged it
         safe = self._missed > self._file.max_missed
         self._in_charge = complete or (self._in_charge and not safe)  # a restart does not end the safe values
         if safe and not self.shadow:
@@ -55,31 +60,16 @@ class Pilot:
             self.outputs.make_safe()
         elif step and self._in_charge and not self.shadow:
             self._troubles.end(_FAILING)
-            self.outputs.apply(step.u, self._wanted(step, time))
+            if self._file.own_backup and not step.trusted:
+                self.outputs.make_safe()
+            else:
+                self.outputs.apply(step.u, np.where(np.isnan(step.set_point), step.u, step.set_point))
         if step is None:
             return None
         return plain_answer(step, self.controller.alarm) | {
             "missed": coasted,
             "safe": safe and not self.shadow,
         }
-
-    def _wanted(self, step: Step, time: float) -> Array:
-        """A set point is the expected value. At an idle input it is the bound, or the local loop would
-        spend energy to hold a state that is merely drifting back."""
-        plant, schedule, wanted = self._plant, self._file.schedule, step.u.copy()
-        for i, output in enumerate(self.outputs.all):
-            if output.set_point_of:
-                j = self._measured.index(output.set_point_of)
-                wanted[i] = step.expected[j]
-                if step.u[i] <= plant.inputs.extent[0, i] + output.tolerance:
-                    effect = sum(
-                        np.linalg.matrix_power(plant.A, k)[j] @ plant.B[:, i] for k in range(len(plant.A))
-                    )
-                    side, further = ("lower", min) if effect > 0 else ("upper", max)
-                    rows = schedule.rows(time + self._file.sample_time, 1) if schedule else {}
-                    bounds = rows[side][0] if side in rows else getattr(plant.states, side)
-                    wanted[i] = further(wanted[i], bounds[j])
-        return wanted
 
     def _applied(self, acted: Mapping[str, float]) -> Array | None:
         """What acted, if it was not the last answer. An input that cannot be seen has kept its value."""

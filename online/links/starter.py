@@ -7,9 +7,12 @@ import re
 import numpy as np
 
 from online.design import Design
+from online.design.scales import state_scale
 from online.links.link_file import LOG_TIME, MAX_AGE, MAX_MISSED
+from online.links.plant_loops import held_state
 from online.links.plausible import plausible_ranges
 from online.links.watch import status_topic
+from online.policy.backup_design import backup_of
 
 _ROOM = {"Room": (-20.0, 60.0), "Outside": (-60.0, 60.0)}
 
@@ -51,6 +54,7 @@ _TEXT = """\
 {sample_time}
 max_missed = {max_missed}            # bad samples in a row that are bridged, before the safe values
 # schedule = "week.toml"  # comfort bounds and a tariff by weekday and hour
+# backup = "plant"        # if the model proves wrong, write the safe values and leave the plant to itself
 
 [{protocol}]
 {server}
@@ -83,11 +87,7 @@ def starter(design: Design | None, protocol: str) -> str:
         for i, name in enumerate(ranges)
     ]
     write = [
-        _line(
-            name,
-            _point(protocol, name, i, True),
-            'safe = "release"' if protocol == "bacnet" else f"safe = {value}",
-        )
+        _line(name, _point(protocol, name, i, True), *_written(design, protocol, i, value))
         for i, (name, value) in enumerate(zip(inputs, safe, strict=True))
     ]
     forecast = ["# " + _line(name, 'file = "forecast.csv"') for name in (*known, f"{inputs[0]}_price")]
@@ -118,6 +118,17 @@ def _point(protocol: str, name: str, i: int, written: bool) -> str:
 def _limits(protocol: str, low: float, high: float, sample_time: float) -> list[str]:
     keys = {"min": low, "max": high} | ({"max_age": MAX_AGE * sample_time} if protocol == "mqtt" else {})
     return [f"{key} = {value:g}" for key, value in keys.items() if math.isfinite(value)]
+
+
+def _written(design: Design | None, protocol: str, i: int, safe: float) -> list[str]:
+    """The keys of an input. A set point's safe value is the backup's aim, and its limits lie about that."""
+    keys = []
+    if design and held_state(design, name := design.plant.inputs.names[i]):
+        backup = backup_of(design)
+        safe, span = float(f"{backup.aim[i]:.3g}"), state_scale(design.plant)[int(backup.state[i])]
+        feedback = _point(protocol, f"{name}_delivered", len(plausible_ranges(design)) + i, False)
+        keys = [f"min = {safe - span:.3g}", f"max = {safe + span:.3g}", f"feedback = {{ {feedback} }}"]
+    return ['safe = "release"' if protocol == "bacnet" else f"safe = {safe}", *keys]
 
 
 def _line(name: str, *keys: str) -> str:

@@ -21,6 +21,7 @@ _SENSORS = {
 }
 _PROBLEMS = {
     "unprotected": ("Unprotected", "not value_json.protected"),
+    "untrusted": ("Model set aside", "not value_json.trusted"),
     "trouble": ("Trouble", "value_json.troubles or 'alarm' in value_json"),
 }
 

@@ -24,7 +24,7 @@ from online.policy.affine import AffinePolicy
 from online.policy.backup import BackupPolicy
 from online.policy.estimator import Estimator, conformal_rank, default_estimator, learned_estimator
 from online.policy.fallback import Fallback
-from online.policy.situation import Outlook, Policy, Situation
+from online.policy.situation import Outlook, Policy, Situation, drawn_in
 from online.policy.targets import OffsetEstimator
 
 _BOXES = 256  # that are remembered: the account comes back to the same values
@@ -45,10 +45,6 @@ class PolicyRunner:
         for name, function in {"policy": policy, "estimator": estimator, "backup": backup}.items():
             if function is not None and not callable(function):
                 raise InputError(f"{name} is {function!r}. Give a function, or leave it out.")
-        if design.sets and backup is not None:
-            raise InputError(
-                'backup is only used with method = "none", and this design has sets. Pass it as policy.'
-            )
         self._plant, self._unit = design.plant, budget.unit
         self._confidence = lru_cache(maxsize=64)(budget.confidence)
         self._estimator, box = estimator, default_estimator(design)
@@ -59,9 +55,10 @@ class PolicyRunner:
         self._has_backup = design.sets is None
         self._own: list[AffinePolicy | BackupPolicy] = []
         self._policy = self._asking(AffinePolicy(design) if policy is None else policy)
-        self._backup = self._policy
-        if self._has_backup:
-            self._backup = self._asking(BackupPolicy(design) if backup is None else backup)
+        self._users_backup = None if backup is None else self._asking(backup)
+        self._backup = self._users_backup or (
+            self._asking(BackupPolicy(design)) if self._has_backup else None
+        )
 
     def warm(self, outlook: Outlook, credit: int) -> None:
         """Let the project's own policies solve a step from rest: near the reference, or else amid X."""
@@ -86,12 +83,24 @@ class PolicyRunner:
         if self._offset.gain and estimate.innovation is not None and not state.prediction.missed:
             state.bias = self._offset.updated(state.bias, estimate.innovation)
         outlook = request.outlook
-        if estimate.missed and ahead is not None:
-            outlook = self._cautious(outlook, ahead)
+        if state.margin is not None:
+            outlook = drawn_in(outlook, slice(1, None), *state.margin)
+        if estimate.missed and ahead is not None:  # by what is not known of the state
+            outlook = drawn_in(outlook, slice(1, 2), ahead.radius(), ahead.radius())
         on_backup = self._has_backup and level == 0
         ask = partial(self._propose, state, estimate.x, outlook, request.steady, on_backup)
         self._fallback.begin(ask, state.prediction.u, self._solves and not on_backup)
         return self._fallback
+
+    def own_backup(
+        self, state: State, estimate: Estimate, request: Request, admissible: Admissible
+    ) -> Array | None:
+        """The input of the user's backup, if there is one and it gives one."""
+        if self._users_backup is None:
+            return None
+        answer = self._propose(state, estimate.x, request.outlook, request.steady, True, admissible)
+        self._fallback.report(answer if isinstance(answer, Exception) else None)
+        return None if isinstance(answer, Exception) else answer.u
 
     def status(self, admitted: Proposal, level: int) -> Status:
         """How an admitted input was found. Trouble is logged."""
@@ -126,7 +135,7 @@ class PolicyRunner:
             situation.steady = steady
             if state.bias is not None or detail is not None:
                 situation.bias, situation.w_detail = state.bias, detail
-            return (self._backup if on_backup else self._policy)(situation)
+            return ((on_backup and self._backup) or self._policy)(situation)
         except Exception as error:
             return error
 
@@ -158,10 +167,3 @@ class PolicyRunner:
         if (lower > upper).any():
             raise InputError("The estimator's box is empty. Return its lower corner first.")
         return lower, upper
-
-    def _cautious(self, outlook: Outlook, ahead: Zonotope) -> Outlook:
-        """The next step's bounds drawn in by what is not known of the state, but not past their middle."""
-        lower, upper = outlook.lower.copy(), outlook.upper.copy()
-        margin = np.minimum(ahead.radius(), (upper[1] - lower[1]) / 2)
-        lower[1], upper[1] = lower[1] + margin, upper[1] - margin
-        return outlook._replace(lower=lower, upper=upper)

@@ -42,6 +42,15 @@ def usual_outlook(design: Design) -> Outlook:
     return Outlook(*(np.broadcast_to(values, (count, len(values))) for values, count in rows))
 
 
+def drawn_in(outlook: Outlook, steps: slice, below: Array, above: Array) -> Outlook:
+    """The outlook with margins on the first states' bounds at some steps, but none past their middle."""
+    lower, upper, rows = outlook.lower.copy(), outlook.upper.copy(), (steps, slice(len(below)))
+    half = (upper[rows] - lower[rows]) / 2
+    lower[rows] += np.minimum(below, half)
+    upper[rows] -= np.minimum(above, half)
+    return outlook._replace(lower=lower, upper=upper)
+
+
 def refuse_unplanned(names: Sequence[str], key: str, rows: Array, own: Array) -> None:
     """Refuse a preferred bound where the design has none of its `own`, since the plan has no row for it."""
     for i in np.flatnonzero(np.isfinite(rows).any(axis=0) & np.isinf(own)).tolist():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from online.design import Calibration, Cost, Design, Sets, Target
+from online.design import Backup, Calibration, Cost, Design, Sets, Target, Thermostats
 from online.design.limits import MAX_SETS, MAX_STATES
 from online.design.plant import Plant, Region
 from online.design.settings import Settings
@@ -23,7 +23,8 @@ _CALIBRATION = ("centre", "quantiles", "residuals", "known")
 
 # All that version 1 holds, and a release that knows no later one understands.
 _SETTINGS_1 = ("horizon", "alpha", "bound", "eta", "alpha_0", "alpha_low", "alpha_max", "slack_weight")
-_COST_3 = ("state_price", "preferred", "efficiency", "price_level")  # what version 3 adds
+_COST_3 = ("state_price", "preferred", "efficiency", "price_level")  # what version 3 adds, with:
+_LOOPS: dict[str, Any] = {"backup": Backup, "thermostats": Thermostats}
 
 
 def save(design: Design, path: PathLike) -> None:
@@ -47,7 +48,7 @@ def load(path: PathLike) -> Design:
 
 def format_version(design: Design) -> int:
     """The oldest version that can hold the design, so that targets in the field keep loading it."""
-    if any(getattr(design.cost, name) is not None for name in _COST_3):
+    if any(getattr(design.cost, name) is not None for name in _COST_3) or _loops_contents(design):
         return 3
     parts = design.plant, design.cost, design.calibration
     later = (
@@ -82,7 +83,12 @@ def _contents(design: Design) -> Contents:
         contents |= _put("calibration", design.calibration, _CALIBRATION)
         contents |= _optional("calibration", design.calibration)
         contents["calibration@outside"] = design.calibration.outside
-    return contents
+    return contents | _loops_contents(design)
+
+
+def _loops_contents(design: Design) -> Contents:
+    parts = {group: asdict(part) for group in _LOOPS if (part := getattr(design, group))}
+    return {f"{group}/{name}": value for group, part in parts.items() for name, value in part.items()}
 
 
 def _chosen(settings: Settings) -> dict[str, Any]:
@@ -144,6 +150,7 @@ def _design(contents: Contents) -> Design:
         feedback=contents["controller/feedback"],
         problem_text=contents["problem"],
         written_by=contents["@written_by"],
+        **{group: kind(**part) for group, kind in _LOOPS.items() if (part := _below(contents, f"{group}/"))},
     )
 
 

@@ -24,7 +24,7 @@ def listed(values: Array | None) -> Any:
 
 
 def array(values: Any) -> Array | None:
-    return None if values is None else np.array(values, dtype=float)
+    return None if values is None else np.array(values, dtype=float)  # null becomes NaN
 
 
 def write_belief(prediction: Prediction, bias: Array | None, estimator: StateEstimator) -> Plain:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from online.errors import InputError, StateError
 from online.guarantee.budget import Budget
 from online.guarantee.estimate import Prediction, StateEstimator
 from online.guarantee.record import State
+from online.guarantee.trust import FULL, Trust
 from online.guarantee.tube import Tube
 from online.storage.artifact import fingerprint, model_fingerprint
 from online.storage.estimate import (
@@ -31,10 +32,11 @@ from online.storage.estimate import (
 )
 
 FORMAT = "dad-mpc-state"
-FORMAT_VERSION = 2  # the newest. A state is written as version 1 unless a reader of that would misuse it
+FORMAT_VERSION = 3  # the newest. A state is written as the oldest whose reader would not misuse it
 
 _ANSWER = ("sample", "violated", "status", "breach", "protected")
 _TOTALS = ("breaches", "protected_steps", "missed")
+_LEARNT = ("margin", "integral", "thermostats")
 _NO_BOUND = 1e300  # JSON has no infinity
 
 _DAMAGED = (
@@ -63,9 +65,10 @@ class StateCodec:
 
     def encode(self, state: State) -> str:
         belief = write_belief(state.prediction, state.bias, self._estimator)
+        aside = state.trust.since is not None or state.status == "paused"
         content = {
             "format": FORMAT,
-            "format_version": 2 if belief["missed"] or belief["doubt"] is not None else 1,
+            "format_version": 3 if aside else 2 if belief["missed"] or belief["doubt"] is not None else 1,
             **self._identity,
             "t": state.t,
             "violations": state.violations,
@@ -81,6 +84,11 @@ class StateCodec:
             "before": listed(state.before),
             "stale": state.stale,
         }
+        if state.trust != FULL:
+            content["trust"] = asdict(state.trust)
+        for key in _LEARNT:
+            if (values := getattr(state, key)) is not None:
+                content[key] = np.where(np.isnan(values), np.array(None), values).tolist()
         if self._estimator.observed.any():
             content["hidden"] = {
                 "error": write_error(state.prediction),
@@ -104,7 +112,7 @@ class StateCodec:
                 credit=self._credit(content, state, from_now=carry_over == "from_now"),
                 guaranteed=(state.guaranteed or state.t < 0) and certified,
             )
-            state = state if same else self._carried(content, state)
+            state = self._for_thermostats(state if same else self._carried(content, state))
             return self._with_hidden(content, state) if self._estimator.observed.any() else state
 
     def _credit(self, content: dict[str, Any], state: State, from_now: bool) -> int:
@@ -133,7 +141,20 @@ class StateCodec:
             return replace(state, prediction=replace(state.prediction, x=x, origin=origin))
         inputs = plant.inputs.size
         u, before = (None if u is None or len(u) != inputs else u for u in (state.prediction.u, state.before))
+        state = replace(state, trust=Trust(longest=state.trust.longest), margin=None, integral=None)
         return replace(state, prediction=Prediction(u=u), before=before, history=None, bias=None)
+
+    def _for_thermostats(self, state: State) -> State:
+        """The state with what it has learnt only of thermostats that the design has."""
+        learnt, given = state.thermostats, self._design.thermostats
+        if (
+            learnt is not None
+            and given is not None
+            and np.array_equal(~np.isnan(learnt[1]), given.state >= 0)
+        ):
+            return state
+        changed = state.t >= 0 and (learnt is not None or given is not None)
+        return replace(state, thermostats=None, stale=state.stale or changed)
 
     def _with_hidden(self, content: dict[str, Any], state: State) -> State:
         """The state with the bound on its hidden states' error. Without one that holds, they are unknown."""
@@ -193,7 +214,8 @@ def counts(state: State) -> dict[str, Any]:
         "guaranteed": state.guaranteed,
     }
     answer, totals = ({key: getattr(state, key) for key in keys} for keys in (_ANSWER, _TOTALS))
-    return facts | answer | {"spell": state.episode} | totals
+    trust = {"trusted": state.trust.since is None, "longest_lapse": state.trust.longest}
+    return facts | answer | {"spell": state.episode} | totals | trust
 
 
 def summary(text: str) -> dict[str, Any]:
@@ -220,6 +242,7 @@ def _stored(content: dict[str, Any]) -> State:
     if "belief" not in content:
         return replace(state, protected=guaranteed and t >= 0, protected_steps=(t + 1) * guaranteed)
     ease = array(content["ease"])
+    learnt: dict[str, Any] = {key: array(content.get(key)) for key in _LEARNT}
     return replace(
         state,
         relaxation=None if ease is None else np.where(ease < _NO_BOUND, ease, np.inf),
@@ -228,6 +251,8 @@ def _stored(content: dict[str, Any]) -> State:
         episode=content["spell"],
         before=array(content.get("before")),
         stale=bool(content.get("stale")),
+        trust=Trust(**content.get("trust", {})),
+        **learnt,
         **{key: content[key] for key in _ANSWER + _TOTALS},
     )
 

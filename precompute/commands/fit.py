@@ -14,7 +14,7 @@ from precompute.errors import LogError
 from precompute.logs.options import COMMA_OUTSIDE_BRACKETS, seconds_in
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
-_LISTS = ("--states", "--inputs", "--known", "--minimise", "--maximise")
+_LISTS = ("--states", "--inputs", "--known", "--minimise", "--maximise", "--raises", "--lowers")
 _LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".xlsx")
 
 
@@ -67,6 +67,17 @@ def _by_name(context: click.Context, option: click.Parameter, words: tuple[str, 
             raise click.BadParameter(f"{name} is given twice. Keep one.")
         values[name] = tuple(sides) if sides[1:] else sides[0]
     return values
+
+
+def _pairs(context: click.Context, option: click.Parameter, words: tuple[str, ...]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for word in words:
+        name, _, state = (part.strip() for part in word.partition("="))
+        if not (name and state):
+            raise click.BadParameter(f"{word} is not {option.metavar}, as in Heater=Room.")
+        if pairs.setdefault(name, state) != state:
+            raise click.BadParameter(f"{name} is given twice. Keep one.")
+    return pairs
 
 
 @click.command(cls=_CommandWithLists, short_help="Fit a model to a log and write a problem file.")
@@ -136,6 +147,21 @@ def _by_name(context: click.Context, option: click.Parameter, words: tuple[str, 
     multiple=True,
     callback=_by_name,
     help="Bounds that the plan keeps a state within where it can, with no guarantee.",
+)
+@click.option(
+    "--raises",
+    metavar="NAME…",
+    multiple=True,
+    callback=_names,
+    help="More of these inputs raises their state. The backup rests on it.  [default: as the log shows]",
+)
+@click.option("--lowers", metavar="NAME…", multiple=True, callback=_names, help="More of these lowers it.")
+@click.option(
+    "--set-point-of",
+    metavar="INPUT=STATE",
+    multiple=True,
+    callback=_pairs,
+    help="The plant's own thermostat on that state delivers the input, and takes set points.",
 )
 @click.option("--alpha", type=float, help="The share of steps that may be out of bounds.  [default: 0.05]")
 @click.option("-o", "--output", type=_FILE, help="The problem file to write.  [default: LOG.toml]")

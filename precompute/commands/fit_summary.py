@@ -3,6 +3,7 @@
 import logging
 from pathlib import Path
 
+from online.commands.describe import loops_in_words
 from precompute.commands.console import say
 from precompute.fit import Fit
 from precompute.fit.fitting import Fitted
@@ -15,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 def show_fit(fitted: Fitted, output: Path) -> None:
     """The model's effects and errors, the limits, and whether they allow the guarantee."""
-    fit = fitted.fit
+    fit, signals = fitted.fit, fitted.fit.model.signals
     lines = [
         _heading(fitted),
         *_effects(fit),
@@ -37,7 +38,8 @@ def show_fit(fitted: Fitted, output: Path) -> None:
     say("\n".join(lines))
     for warning in fit.warnings:
         logger.warning("%s", warning)
-    say("\n".join(_verdict(fitted)))
+    backup = loops_in_words(signals.states, signals.inputs, fitted.backup)
+    say("\n".join([*_verdict(fitted), f"If the model proves wrong, {backup}."]))
     say(f"Wrote {output}." + ("" if fit.refitted else " Put your own values on the lines marked CHECK."))
     if not fit.refitted:
         say(

@@ -8,17 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
+from online.design import Backup
 from online.design.plant import Array
 from online.errors import InputError
 from online.storage.files import PathLike
 from precompute.errors import LogError
+from precompute.fit.backup import backup_from_log
 from precompute.fit.draft import Draft, draft_problem
 from precompute.fit.evidence import Evidence
 from precompute.fit.false_readings import false_readings
 from precompute.fit.identification import Fit, fit_model
 from precompute.fit.limits import extent
 from precompute.fit.model import Signals
-from precompute.fit.problem_text import Source
+from precompute.fit.problem_text import Source, backup_text
 from precompute.fit.ranking import rank
 from precompute.fit.search import Search
 from precompute.fit.sensors import resolution
@@ -44,6 +46,7 @@ class Fitted:
     wishes: Wishes
     evidence: Evidence | None  # of the search, if there was one
     seen: Array  # (2, signals): the range of each in the log
+    backup: Backup
 
     @property
     def text(self) -> str:
@@ -68,6 +71,9 @@ def fit_problem(
     minimise: Sequence[str] = (),
     maximise: Sequence[str] = (),
     prefer: Mapping[str, Range] | None = None,
+    raises: Sequence[str] = (),
+    lowers: Sequence[str] = (),
+    set_point_of: Mapping[str, str] | None = None,
     alpha: float | None = None,
     lags: int | None = None,
     sample_time: float | None = None,
@@ -84,7 +90,16 @@ def fit_problem(
     if not signals.states or not signals.inputs:
         raise InputError("Name at least one state and one input.")
     wishes = Wishes(
-        limits or {}, setback or {}, noise or {}, _names(minimise), alpha, _names(maximise), prefer or {}
+        limits or {},
+        setback or {},
+        noise or {},
+        _names(minimise),
+        alpha,
+        _names(maximise),
+        prefer or {},
+        _names(raises),
+        _names(lowers),
+        set_point_of or {},
     ).checked(signals)
     paths = paths_of(log)
 
@@ -116,7 +131,9 @@ def fit_problem(
             fit, source, draft, shown = Search(ranking, source, own.values, wishes, progress).run()
     except LogError as error:
         raise LogError(f"{', '.join(map(str, paths))}: {error}") from error
-    return Fitted(fit, draft, source, wishes, shown, extent(own.values))
+    backup = backup_from_log(draft.text, fit.model, source.log.values, wishes)
+    draft = draft._replace(text=draft.text + backup_text(signals, backup))
+    return Fitted(fit, draft, source, wishes, shown, extent(own.values), backup)
 
 
 def _names(names: Sequence[str]) -> tuple[str, ...]:

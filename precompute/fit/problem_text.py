@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from online.design import Backup
 from online.design.plant import Array
 from online.design.settings import Settings
 from precompute.fit.identification import HORIZON, Fit
 from precompute.fit.limits import Limits
+from precompute.fit.model import Signals
 from precompute.fit.settings import BIAS_GAIN, eta, horizon, set_count
 from precompute.fit.wishes import NO_WISHES, Wishes
 from precompute.logs import Log, LogOptions
@@ -121,9 +123,13 @@ def _regions(fit: Fit, values: Array, limits: Limits, wishes: Wishes) -> list[li
             states.append(f"preferred_{key} = {_array(side)}  # the plan keeps this if it can; not certified")
     if (noise := wishes.noises(signals.states)).any():
         states.append(f"noise = {_array(noise)}  # the most by which a reading is off")
+    inputs = region("inputs", signals.inputs, u, limits.inputs, "what the equipment can do")
+    if wishes.set_point_of:
+        held = tuple(wishes.set_point_of.get(name, "") for name in signals.inputs)
+        inputs.append(f"set_point_of = {_value(held)}  # send step.set_point to that state's thermostat")
     return [
         states,
-        region("inputs", signals.inputs, u, limits.inputs, "what the equipment can do"),
+        inputs,
         region("known", signals.known, d, limits.known, _CONDITION) if d.size else [],
     ]
 
@@ -241,6 +247,30 @@ def _calibration(fit: Fit, source: Source) -> list[str]:
     if options := source.options.given():
         lines += ["", "[calibration.format]", *(f"{key} = {_value(value)}" for key, value in options.items())]
     return lines
+
+
+def backup_text(signals: Signals, backup: Backup) -> str:
+    """The table to add to a problem file."""
+    lines = ["", "[backup]"]
+    if not backup.gain.any():
+        lines += _comment("No PI loop stabilises this model, so the controller never hands over to one.")
+        return "\n".join([*lines, f"raises = {_value(('',) * len(backup.gain))}", ""])
+    lines += _comment(
+        "PI loops, which take over if the model proves wrong. Keep them if you replace [model]."
+    )
+    states = [signals.states[int(i)] for i in backup.state]
+    for key, sign in ("raises", 1), ("lowers", -1):
+        if (acts := sign * backup.gain > 0).any():
+            names = tuple(state * each for state, each in zip(states, acts.tolist(), strict=True))
+            lines.append(f"{key} = {_value(names)}  # the state that more of each input {key}")
+    for key, values, digits, meaning in [
+        ("gain", np.abs(backup.gain), 3, "of the input, for each unit by which the state misses its aim"),
+        ("integral_time", backup.integral_time, 3, "samples"),
+        ("start", backup.start, 3, "of the input"),
+        ("aim", backup.aim, 5, "of the state"),
+    ]:
+        lines.append(f"{key} = {_array(np.array([float(f'{v:.{digits}g}') for v in values]))}  # {meaning}")
+    return "\n".join([*lines, ""])
 
 
 def _comment(text: str) -> list[str]:

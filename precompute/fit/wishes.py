@@ -28,6 +28,9 @@ class Wishes:
     alpha: float | None = None
     maximise: Sequence[str] = ()
     prefer: Mapping[str, Range] = field(default_factory=dict)
+    raises: Sequence[str] = ()
+    lowers: Sequence[str] = ()
+    set_point_of: Mapping[str, str] = field(default_factory=dict)
 
     def checked(self, signals: Signals) -> "Wishes":
         """The same with each name spelt as in `signals`, or an InputError."""
@@ -36,6 +39,13 @@ class Wishes:
             among = signals.states + signals.inputs
             return tuple(_by_name(flag, dict.fromkeys(names), among, "--states or --inputs"))
 
+        def pushing(flag: str, names: Sequence[str]) -> tuple[str, ...]:
+            among = signals.inputs + signals.known
+            return tuple(_by_name(flag, dict.fromkeys(names), among, "--inputs or --known"))
+
+        held = _by_name("--set-point-of", self.set_point_of, signals.inputs, "--inputs")
+        for name, state in held.items():
+            (held[name],) = _by_name("--set-point-of", {state: None}, signals.states, "--states")
         wishes = replace(
             self,
             limits=_by_name("--limit", self.limits, signals.names, "--states, --inputs or --known"),
@@ -44,11 +54,16 @@ class Wishes:
             minimise=priced("--minimise", self.minimise),
             maximise=priced("--maximise", self.maximise),
             prefer=_by_name("--prefer", self.prefer, signals.states, "--states"),
+            raises=pushing("--raises", self.raises),
+            lowers=pushing("--lowers", self.lowers),
+            set_point_of=held,
         )
         if self.alpha is not None:
             Settings(alpha=self.alpha)
         for name in set(wishes.minimise) & set(wishes.maximise):
             raise InputError(f"--minimise and --maximise both name {name}. Keep one.")
+        for name in set(wishes.raises) & set(wishes.lowers):
+            raise InputError(f"--raises and --lowers both name {name}. Keep one.")
         for flag, ranges in (("--limit", wishes.limits), ("--prefer", wishes.prefer)):
             for name, sides in ranges.items():
                 low, high = _filled(sides, _OPEN)
@@ -76,6 +91,10 @@ class Wishes:
 
     def prices(self, names: Sequence[str]) -> Array:
         return np.array([(name in self.minimise) - (name in self.maximise) for name in names], dtype=float)
+
+    def directions(self, names: Sequence[str]) -> Array:
+        """1 for a signal that raises its state, −1 for one that lowers it, and 0 where that is not said."""
+        return np.array([(name in self.raises) - (name in self.lowers) for name in names], dtype=float)
 
     def preferred(self, names: Sequence[str]) -> Array:
         """The preferred bounds of these states, as (2, size)."""

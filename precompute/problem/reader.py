@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from online.design import Cost
+from online.design import Cost, Thermostats
 from online.design.limits import MAX_SETS
 from online.design.plant import Plant
 from online.design.settings import Settings
@@ -15,6 +15,7 @@ from online.storage.files import PathLike
 from precompute.errors import LogError
 from precompute.logs import LogOptions
 from precompute.problem.cost import read_cost, read_terminal
+from precompute.problem.loops import StatedBackup, read_backup, read_thermostats
 from precompute.problem.plant import derive_plants, read_written
 from precompute.problem.regions import is_name
 from precompute.problem.table import KEYS, Table, counted
@@ -46,6 +47,8 @@ class Problem:
     other_observers: tuple[Plant, ...] = ()  # with `from_log`, the log chooses among these and `plant`
     terminal: str | None = None  # "riccati" or "none", where [cost] says so
     estimator: str = "box"
+    backup: StatedBackup | None = None
+    thermostats: Thermostats | None = None
 
 
 def read_problem(path: PathLike) -> Problem:
@@ -64,6 +67,7 @@ def parse_problem(text: str, path: PathLike) -> Problem:
     plant, *other_observers = derive_plants(written, tables)
     calibration = tables["calibration"]
     estimator = _read_estimator(calibration)
+    thermostats = read_thermostats(tables["inputs"], tables["set_points"], plant)
     return Problem(
         name=top.values.get("name") or _name_from(Path(path)),
         plant=plant,
@@ -81,6 +85,8 @@ def parse_problem(text: str, path: PathLike) -> Problem:
         other_observers=tuple(other_observers),
         terminal=read_terminal(tables["cost"]),
         estimator=estimator,
+        backup=read_backup(tables["backup"], plant, thermostats),
+        thermostats=thermostats,
     )
 
 

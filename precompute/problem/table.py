@@ -18,12 +18,14 @@ PREFERRED = ("preferred_lower", "preferred_upper")
 KEYS = {
     "model": ("A", "B", "E", "G", "c", "C", *LAGS, *CORNERS, "sample_time", "continuous"),
     "states": (*_REGION, "hard_lower", "hard_upper", "noise", "setback_lower", "setback_upper", *PREFERRED),
-    "inputs": (*_REGION, "rate"),
+    "inputs": (*_REGION, "rate", "set_point_of"),
+    "set_points": ("lower", "upper", "step", "lead"),
     "mixed": ("Hx", "Hu", "h"),
     "known": _REGION,
     "disturbance": (*_REGION, "from_log", "measured"),
     "cost": ("Q", "R", "reference", "price", "state_price", "S", "input_reference", "terminal", "efficiency"),
     "controller": tuple(field.name for field in fields(Settings)),
+    "backup": ("raises", "lowers", "gain", "integral_time", "start", "aim"),
     "sets": ("count", "method"),
     "calibration": ("log", "rows", "resample", "estimator", "format"),
 }

@@ -16,6 +16,7 @@ from online.design.plant import Array, Plant
 from online.design.scales import middle, state_scale
 from online.errors import DadMpcError
 from online.policy import fallback
+from online.policy.backup_design import backup_of
 from online.policy.situation import usual_outlook
 from online.policy.targets import Targets
 from online.weekly.schedule import SCHEDULED
@@ -156,9 +157,9 @@ def starts_protected(design: Design, scenario: Scenario) -> bool:
 def unguarded(design: Design, **parts: Any) -> Controller:
     """A controller with no sets, whose allowance never runs out. So nothing overrules its policy."""
     alpha_0 = float(design.settings.rates().alpha_0)
-    return Controller(
-        replace(design, sets=None), bound="asymptotic", alpha_0=alpha_0, alpha_low=-_ENDLESS, **parts
-    )
+    backup = backup_of(design)
+    design = replace(design, sets=None, backup=replace(backup, gain=0 * backup.gain), thermostats=None)
+    return Controller(design, bound="asymptotic", alpha_0=alpha_0, alpha_low=-_ENDLESS, **parts)
 
 
 def judged(plant: Plant, true: bool) -> Plant:

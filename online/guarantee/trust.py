@@ -1,0 +1,50 @@
+"""When the model is set aside, and when it is taken back. This carries the second promise.
+
+Under the model a debt can grow by `MOST_DEBT` at most before the backup takes over, and the model returns
+only once that debt is paid. So the count is bounded by what the backup can do, whatever the model.
+"""
+
+from dataclasses import dataclass, replace
+
+MOST_DEBT = 96.0  # violations at which the inputs were flat out, so that the backup could have done no more
+HEEDLESS = 8.0  # any other violation weighs this many
+MOST_ERRORS = 8.0  # readings that no disturbance explains
+FADING = 1 / 8  # of those for each that is explained
+STRAY = 2.0  # up to this many, the model still predicts well
+PROBATION = 96  # steps for which it must, the first time. Each later hand-over doubles that
+MOST_DOUBLINGS = 7
+FORGIVEN = 16  # probations under the model, after which the next is the shortest again
+
+
+@dataclass(frozen=True, slots=True)
+class Trust:
+    """The evidence against the model."""
+
+    since: int | None = None  # the step at which the backup took over; None while the model is trusted
+    errors: float = 0.0
+    debt: float = 0.0
+    quiet: int = 0  # steps of the probation that are served, or of the model since its return
+    failures: int = 0  # hand-overs that are not yet forgiven
+    lapse: int = 0  # violations under the backup since it took over
+    longest: int = 0  # the most there have been: Δ as seen
+
+    def after(
+        self, t: int, alpha: float, overdrawn: bool, unexplained: bool, violated: bool, flat_out: bool
+    ) -> "Trust":
+        """The evidence after the reading of step t. `overdrawn` takes in that step's violation."""
+        errors = min(self.errors + 1, MOST_ERRORS) if unexplained else max(self.errors - FADING, 0.0)
+        probation = PROBATION << min(max(self.failures - 1, 0), MOST_DOUBLINGS)
+        if self.since is not None:
+            quiet, lapse = (self.quiet + 1) * (errors <= STRAY), self.lapse + violated
+            longest = max(self.longest, lapse)
+            if quiet >= probation and not overdrawn:
+                return Trust(failures=self.failures, longest=longest)
+            return replace(self, errors=errors, quiet=quiet, lapse=lapse, longest=longest)
+        debt = max(self.debt + violated * (1 if flat_out else HEEDLESS) - alpha, 0.0) if overdrawn else 0.0
+        if errors >= MOST_ERRORS or debt >= MOST_DEBT:
+            return Trust(t, errors, failures=self.failures + 1, longest=self.longest)
+        quiet = self.quiet + 1 if self.failures and self.quiet < FORGIVEN * probation else 0
+        return Trust(None, errors, debt, quiet, self.failures if quiet else 0, 0, self.longest)
+
+
+FULL = Trust()

@@ -1,0 +1,140 @@
+"""The backup's loops, as far as a design does not state them: the best that its model gives."""
+
+from dataclasses import replace
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+
+from online.design import Backup, Design
+from online.design.plant import Array, Plant
+from online.design.scales import input_scale, middle, state_scale
+from online.policy.estimator import default_estimator
+from online.policy.margin import widths
+from online.policy.responses import impulse_response
+
+INTEGRAL_TIME = 32.0  # samples, at least
+_LOOKED_AT = 64  # steps of each response
+_CLOSED = 0.3  # of an error, by the proportional part, over the time that the input takes to act
+_TRIED = (1.0, 0.3, 3.0, 0.1)  # multiples of that gain
+_GAIN_MARGIN = 2.0  # the factor by which a loop should be able to be too strong
+_USUAL = Fraction(1, 20)  # of the disturbances are larger than the usual one
+_WIDTHS = 3.0  # of the usual disturbance, by which a loop aims inside its bound
+_LEAK = 1e-4  # of an integral in the test of stability, so that two on one state can pass it
+_MARGINAL = 1e-6  # of a state in a step: a slower decay is none
+_SLOW = 0.01  # and a slower growth may be a fault of the fit
+
+
+def backup_of(design: Design) -> Backup:
+    """The design's own loops, or else those that its model gives."""
+    return design.backup or derived_backup(design)
+
+
+def derived_backup(
+    design: Design, state: Array | None = None, sign: Array | None = None, gain: Array | None = None
+) -> Backup:
+    """Loops for the given states and directions, or else the model's. `gain` is one to try first."""
+    plant, given = design.plant.as_read, sign is not None
+    if state is None or sign is None:
+        state, sign = pairing(design)
+    own = _responses(plant)[:, state.astype(int), np.arange(len(state))]
+    peak = np.abs(own).max(axis=0)
+    delay = 1.0 + (np.abs(own) >= peak / 2).argmax(axis=0)
+    if gain is None:
+        slope = (
+            peak * delay * np.maximum(((state[:, None] == state) & (sign[:, None] == sign)).sum(axis=1), 1)
+        )
+        usual = input_scale(plant) / state_scale(plant)[state.astype(int)]
+        gain = np.divide(_CLOSED, slope, out=usual, where=slope > 0)
+    lower, upper = default_estimator(design)(_USUAL)
+    inside = _WIDTHS * widths(plant, (upper - lower) / 2)[state.astype(int)] * np.sqrt(delay)
+    integral_time = np.maximum(INTEGRAL_TIME, INTEGRAL_TIME / 2 * delay)
+    backup = Backup(
+        state, sign * gain, integral_time, _at_rest(plant, sign), aims(design, state, sign, inside)
+    )
+
+    for spare, multiple in product((_GAIN_MARGIN, 1), _TRIED):
+        if all(stabilises(plant, replace(backup, gain=k * multiple * backup.gain)) for k in (1, spare)):
+            return replace(backup, gain=multiple * backup.gain)
+    # No loop stabilises the model. Either the plant needs the model, or the model is wrong.
+    growth, evident = np.abs(np.linalg.eigvals(plant.A)).max(), _evident(design) != 0
+    contradicted = (sign * own.cumsum(axis=0).sum(axis=0) < 0).any()
+    doubted = contradicted or growth < (1 + _SLOW if evident else 1 - _MARGINAL)
+    return (
+        backup if design.thermostats or ((given or evident) and doubted) else replace(backup, gain=0 * gain)
+    )
+
+
+def pairing(design: Design) -> tuple[Array, Array]:
+    """For each input the bounded state that it moves most, or −1, and the direction."""
+    plant, inputs = design.plant, np.arange(design.plant.inputs.size)
+    sides = np.isfinite(plant.states.extent[:, : plant.measured])
+    steps = _responses(plant).cumsum(axis=0)
+    size = np.abs(steps).max(axis=0) * (sides.any(axis=0) / state_scale(plant)[: plant.measured])[:, None]
+    state = np.where(size.any(axis=0) & (np.ptp(plant.inputs.extent, axis=0) > 0), size.argmax(axis=0), -1)
+    if design.thermostats is not None:
+        state = np.where(design.thermostats.state >= 0, design.thermostats.state, state).astype(int)
+    sign = np.sign(steps[:, state, inputs].sum(axis=0)) * (state >= 0)
+    if evident := _evident(design):
+        state[0], sign[0] = sides.any(axis=0).argmax(), evident
+    return np.where(sign, state, -1).astype(float), sign
+
+
+def _evident(design: Design) -> int:
+    """The direction of a lone input that has a price, against a lone bound: it is bought to keep that."""
+    sides, price = np.isfinite(design.plant.states.extent[:, : design.plant.measured]), design.cost.price
+    alone = len(price) == 1 == sides.sum() and price[0] > 0 and design.plant.inputs.extent[0, 0] >= 0
+    return (
+        0
+        if not alone or design.cost.state_price is not None or design.cost.Q.any()
+        else 1
+        if sides[0].any()
+        else -1
+    )
+
+
+def aims(design: Design, state: Array, sign: Array, inside: Array) -> Array:
+    """So far inside the bound that each input defends, but not past the middle of the band.
+
+    A heater and a cooler on one state leave its middle third to neither.
+    """
+    found = np.zeros(len(state))
+    for j in np.flatnonzero(sign):
+        bounds = design.plant.as_read.states.extent[:, i := int(state[j])]
+        side = defended(bounds, sign[j])
+        most = (
+            np.ptp(bounds) / (3 if ((state == i) & (sign == -sign[j])).any() else 2)
+            if np.isfinite(bounds).all()
+            else np.inf
+        )
+        found[j] = bounds[side] + (1 - 2 * side) * min(inside[j], most)
+    return np.where(np.isfinite(found), found, design.cost.reference[state.astype(int)])
+
+
+def defended(bounds: Array, sign: float) -> int:
+    """The side of a state's bounds that an input pushes away from, or else the only one: 0 is the lower."""
+    side = int(sign < 0)
+    return side if np.isfinite(bounds[side]) else 1 - side
+
+
+def stabilises(plant: Plant, backup: Backup) -> bool:
+    """Whether the loops, with no limits on the inputs, make the model stable."""
+    m = len(backup.gain)
+    K = backup.gain[:, None] * np.eye(len(plant.A))[backup.state.astype(int)]
+    loop = np.block(
+        [[plant.A - plant.B @ K, plant.B], [-K / backup.integral_time[:, None], (1 - _LEAK) * np.eye(m)]]
+    )
+    return bool(np.abs(np.linalg.eigvals(loop)).max() < 1 - _MARGINAL)
+
+
+def _responses(plant: Plant) -> Array:
+    """(steps, measured, inputs). Those of an unstable model end before they overflow."""
+    growth = max(np.abs(np.linalg.eigvals(plant.A)).max(), 1 + _MARGINAL)
+    steps = int(np.clip(np.log(2) / np.log(growth), len(plant.A), max(_LOOKED_AT, len(plant.A))))
+    return impulse_response(plant.A, plant.B, steps)[:, : plant.measured]
+
+
+def _at_rest(plant: Plant, sign: Array) -> Array:
+    """Where an integral starts: in the middle of U, but off if inputs act both ways and can be."""
+    U = plant.inputs
+    return np.clip(0.0, *U.extent) if (sign > 0).any() and (sign < 0).any() else middle(U)

@@ -1,0 +1,35 @@
+"""The margin on each bound that steers out a steady error: integral action on the violations."""
+
+import numpy as np
+
+from online.design.plant import Array, Plant
+from online.design.scales import radius, state_scale
+
+LEAST_GROWTH = 0.25  # of the margin so far, W's included. The most is all of it
+FADING = 0.5  # of α: under a lasting error, the margin shrinks enough for violations at this rate
+_FINEST = 1e-3  # of a state's scale: the least that stands for W's margin
+
+
+def widths(plant: Plant, half: Array | None = None) -> Array:
+    """For each measured state, the most that W moves it by as it arrives; or a box of those half-widths."""
+    m, most = plant.measured, np.zeros(plant.measured)
+    pushes = plant.G * (radius(plant.disturbance) if half is None else half)
+    for _ in plant.A:
+        most, pushes = np.where(most > 0, most, np.abs(pushes[:m]).sum(axis=1)), plant.A @ pushes
+    return np.maximum(most, _FINEST * state_scale(plant)[:m])
+
+
+class Margins:
+    """A margin is (2, measured): on the lower bounds and on the upper. None stands for 0."""
+
+    def __init__(self, plant: Plant, alpha: float) -> None:
+        self._width, self._most, self._alpha = widths(plant), state_scale(plant)[: plant.measured], alpha
+
+    def after(self, margin: Array | None, excess: Array) -> Array | None:
+        """It grows where there is an `excess` to learn from, by about that much. Elsewhere it fades."""
+        margin = np.zeros_like(excess) if margin is None else margin
+        whole = self._width + margin
+        least = LEAST_GROWTH * whole
+        change = np.where(excess > 0, np.clip(excess, least, whole), -FADING * self._alpha * least)
+        margin = np.clip(margin + change, 0, self._most)
+        return margin if margin.any() else None

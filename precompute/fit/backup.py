@@ -1,0 +1,64 @@
+"""The backup's PI loops, sized from how the plant was run in its log."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from online.design import Backup, Design
+from online.design.plant import Array
+from online.policy.backup_design import INTEGRAL_TIME, aims, defended, derived_backup, pairing
+from precompute.fit.model import LagModel
+from precompute.fit.wishes import Wishes
+from precompute.problem import parse_problem
+
+logger = logging.getLogger(__name__)
+
+_SHARE = 0.5  # of the input's spread over the state's: under on/off control, about half the critical gain
+_SPREADS = 2.0  # standard deviations of the state, by which a loop aims inside its bound at least
+_STEPS = 64  # of a response, over which its direction is judged
+
+
+def backup_from_log(text: str, model: LagModel, values: Array, wishes: Wishes) -> Backup:
+    """For the problem `text`. The directions are the user's, or else those of the model."""
+    problem = parse_problem(text, "fit")
+    plant, signals = problem.plant, model.signals
+    design = Design("", plant, problem.cost, problem.settings, None, None, np.zeros(plant.B.T.shape))
+    design = replace(design, thermostats=problem.thermostats)
+    (state, sign), said = pairing(design), wishes.directions(signals.inputs)
+    state, sign = np.where(said, state.clip(0), state), np.where(said, said, sign)
+    _warn_of_contradictions(model, state, sign, wishes)
+
+    y, u, _ = signals.split(values[np.isfinite(values).all(axis=1)])
+    y, use = y[:, state.astype(int)], u - u.min(axis=0)
+    use = np.where(use.any(axis=0), use, 1.0)  # the state counts while its input works
+    usual = np.average(y, axis=0, weights=use)
+    spread = np.sqrt(np.average((y - usual) ** 2, axis=0, weights=use))
+    measured = (spread > 0) & (u.std(axis=0) > 0)
+    sharing = ((state[:, None] == state) & (sign[:, None] == sign)).sum(axis=1)
+    gain = _SHARE * u.std(axis=0) / np.where(measured, spread, 1.0) / sharing
+    gain = np.where(measured, gain, np.abs(derived_backup(design, state, sign).gain))
+
+    bounds = plant.as_read.states.extent[:, state.astype(int)]
+    sides = np.array([defended(*each) for each in zip(bounds.T, sign, strict=True)])
+    inside = np.maximum((1 - 2 * sides) * (usual - bounds[sides, np.arange(len(sides))]), _SPREADS * spread)
+    return replace(
+        derived_backup(design, state, sign, gain),
+        integral_time=np.full(len(sign), INTEGRAL_TIME),
+        start=np.clip(u.mean(axis=0), *plant.inputs.extent),
+        aim=aims(design, state, sign, inside),
+    )
+
+
+def _warn_of_contradictions(model: LagModel, state: Array, sign: Array, wishes: Wishes) -> None:
+    signals = model.signals
+    effects = model.responses(_STEPS).cumsum(axis=0).sum(axis=0)
+    places = [*state.astype(int), *np.abs(effects[:, len(state) :]).argmax(axis=0)]
+    signs = [*sign, *wishes.directions(signals.known)]
+    for name, effect, i, right in zip(signals.inputs + signals.known, effects.T, places, signs, strict=True):
+        if right * effect[i] < 0:
+            logger.warning(
+                f"More of {name} should {'raise' if right > 0 else 'lower'} {signals.states[i]}, but the "
+                "model says the opposite, so expect the backup to take over. Log a time in which it moves "
+                "for no reason that the plant has, and fit again."
+            )
