@@ -6,7 +6,7 @@ only once that debt is paid. So the count is bounded by what the backup can do, 
 
 from dataclasses import dataclass, replace
 
-MOST_DEBT = 96.0  # violations at which the inputs were flat out, so that the backup could have done no more
+MOST_DEBT = 96.0  # violations in a row with the inputs flat out, so that the backup could do no more
 HEEDLESS = 8.0  # any other violation weighs this many
 MOST_ERRORS = 8.0  # readings that no disturbance explains
 FADING = 1 / 8  # of those for each that is explained
@@ -23,16 +23,21 @@ class Trust:
     since: int | None = None  # the step at which the backup took over; None while the model is trusted
     errors: float = 0.0
     debt: float = 0.0
+    been_back: bool = False  # whether the state has been inside its bounds since the debt began
     quiet: int = 0  # steps of the probation that are served, or of the model since its return
     failures: int = 0  # hand-overs that are not yet forgiven
     lapse: int = 0  # violations under the backup since it took over
     longest: int = 0  # the most there have been: Δ as seen
 
     def after(
-        self, t: int, alpha: float, overdrawn: bool, unexplained: bool, violated: bool, flat_out: bool
+        self, t: int, alpha: float, overdrawn: bool, explained: bool | None, violated: bool, flat_out: bool
     ) -> "Trust":
-        """The evidence after the reading of step t. `overdrawn` takes in that step's violation."""
-        errors = min(self.errors + 1, MOST_ERRORS) if unexplained else max(self.errors - FADING, 0.0)
+        """The evidence after the reading of step t. `overdrawn` takes in that step's violation.
+
+        `explained` is None for a reading that only the estimate's error explains.
+        """
+        change = 0.0 if explained is None else -FADING if explained else 1.0
+        errors = min(max(self.errors + change, 0.0), MOST_ERRORS)
         probation = PROBATION << min(max(self.failures - 1, 0), MOST_DOUBLINGS)
         if self.since is not None:
             quiet, lapse = (self.quiet + 1) * (errors <= STRAY), self.lapse + violated
@@ -40,11 +45,14 @@ class Trust:
             if quiet >= probation and not overdrawn:
                 return Trust(failures=self.failures, longest=longest)
             return replace(self, errors=errors, quiet=quiet, lapse=lapse, longest=longest)
-        debt = max(self.debt + violated * (1 if flat_out else HEEDLESS) - alpha, 0.0) if overdrawn else 0.0
+        weight, been_back = 1 if flat_out and not self.been_back else HEEDLESS, self.been_back or not violated
+        debt = max(self.debt + violated * weight - alpha, 0.0) if overdrawn else 0.0
         if errors >= MOST_ERRORS or debt >= MOST_DEBT:
             return Trust(t, errors, failures=self.failures + 1, longest=self.longest)
         quiet = self.quiet + 1 if self.failures and self.quiet < FORGIVEN * probation else 0
-        return Trust(None, errors, debt, quiet, self.failures if quiet else 0, 0, self.longest)
+        return Trust(
+            None, errors, debt, been_back and overdrawn, quiet, self.failures if quiet else 0, 0, self.longest
+        )
 
 
 FULL = Trust()

@@ -5,21 +5,22 @@ from fractions import Fraction
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from online.design import Backup, Design
 from online.design.plant import Array, Plant
-from online.design.scales import input_scale, middle, state_scale
+from online.design.scales import input_scale, middle, radius, state_scale
 from online.policy.estimator import default_estimator
 from online.policy.margin import widths
 from online.policy.responses import impulse_response
 
-INTEGRAL_TIME = 32.0  # samples, at least
 _LOOKED_AT = 64  # steps of each response
-_CLOSED = 0.3  # of an error, by the proportional part, over the time that the input takes to act
+_CLOSED = 0.5  # of an error, by the proportional part, over the time that the input takes to act
+_INTEGRAL_TIME = 16.0  # in those times
 _TRIED = (1.0, 0.3, 3.0, 0.1)  # multiples of that gain
 _GAIN_MARGIN = 2.0  # the factor by which a loop should be able to be too strong
 _USUAL = Fraction(1, 20)  # of the disturbances are larger than the usual one
-_WIDTHS = 3.0  # of the usual disturbance, by which a loop aims inside its bound
+_KNOWN_SHARE = 0.25  # of a known signal's half-range: the change that an integral is too slow for
 _LEAK = 1e-4  # of an integral in the test of stability, so that two on one state can pass it
 _MARGINAL = 1e-6  # of a state in a step: a slower decay is none
 _SLOW = 0.01  # and a slower growth may be a fault of the fit
@@ -47,8 +48,11 @@ def derived_backup(
         usual = input_scale(plant) / state_scale(plant)[state.astype(int)]
         gain = np.divide(_CLOSED, slope, out=usual, where=slope > 0)
     lower, upper = default_estimator(design)(_USUAL)
-    inside = _WIDTHS * widths(plant, (upper - lower) / 2)[state.astype(int)] * np.sqrt(delay)
-    integral_time = np.maximum(INTEGRAL_TIME, INTEGRAL_TIME / 2 * delay)
+    pushes = np.hstack([plant.G * (upper - lower) / 2, _KNOWN_SHARE * plant.E * radius(plant.known)])
+    inside = (
+        widths(plant, pushes)[state.astype(int)] * delay / _CLOSED
+    )  # where the proportional part holds them
+    integral_time = _INTEGRAL_TIME * delay
     backup = Backup(
         state, sign * gain, integral_time, _at_rest(plant, sign), aims(design, state, sign, inside)
     )
@@ -66,11 +70,12 @@ def derived_backup(
 
 
 def pairing(design: Design) -> tuple[Array, Array]:
-    """For each input the bounded state that it moves most, or −1, and the direction."""
+    """For each input the bounded or tracked state that it moves most, or −1, and the direction."""
     plant, inputs = design.plant, np.arange(design.plant.inputs.size)
     sides = np.isfinite(plant.states.extent[:, : plant.measured])
+    cared_for = sides.any(axis=0) | (design.cost.Q.diagonal()[: plant.measured] > 0)
     steps = _responses(plant).cumsum(axis=0)
-    size = np.abs(steps).max(axis=0) * (sides.any(axis=0) / state_scale(plant)[: plant.measured])[:, None]
+    size = np.abs(steps).max(axis=0) * (cared_for / state_scale(plant)[: plant.measured])[:, None]
     state = np.where(size.any(axis=0) & (np.ptp(plant.inputs.extent, axis=0) > 0), size.argmax(axis=0), -1)
     if design.thermostats is not None:
         state = np.where(design.thermostats.state >= 0, design.thermostats.state, state).astype(int)
@@ -103,12 +108,17 @@ def aims(design: Design, state: Array, sign: Array, inside: Array) -> Array:
         bounds = design.plant.as_read.states.extent[:, i := int(state[j])]
         side = defended(bounds, sign[j])
         most = (
-            np.ptp(bounds) / (3 if ((state == i) & (sign == -sign[j])).any() else 2)
+            np.ptp(bounds) / (3 if opposed(state, sign)[j].any() else 2)
             if np.isfinite(bounds).all()
             else np.inf
         )
         found[j] = bounds[side] + (1 - 2 * side) * min(inside[j], most)
     return np.where(np.isfinite(found), found, design.cost.reference[state.astype(int)])
+
+
+def opposed(state: Array, sign: Array) -> NDArray[np.bool_]:
+    """For each pair of inputs, whether they push one state opposite ways."""
+    return np.asarray((state[:, None] == state) & (sign[:, None] * sign < 0))
 
 
 def defended(bounds: Array, sign: float) -> int:
@@ -120,7 +130,8 @@ def defended(bounds: Array, sign: float) -> int:
 def stabilises(plant: Plant, backup: Backup) -> bool:
     """Whether the loops, with no limits on the inputs, make the model stable."""
     m = len(backup.gain)
-    K = backup.gain[:, None] * np.eye(len(plant.A))[backup.state.astype(int)]
+    turns = 1 + opposed(backup.state, backup.gain).any(axis=1)  # a heater and a cooler act by turns
+    K = (backup.gain / turns)[:, None] * np.eye(len(plant.A))[backup.state.astype(int)]
     loop = np.block(
         [[plant.A - plant.B @ K, plant.B], [-K / backup.integral_time[:, None], (1 - _LEAK) * np.eye(m)]]
     )

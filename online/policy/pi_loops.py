@@ -6,38 +6,43 @@ from numpy.typing import NDArray
 from online.design import Backup, Design
 from online.design.plant import Array
 from online.design.scales import input_scale
-from online.policy.backup_design import defended
+from online.policy.backup_design import defended, opposed
+from online.policy.situation import Outlook
 
 FLAT_OUT = 0.02  # of an input's scale: this near its limit, it has no more to give
 
 
 class PILoops:
-    """Bounds are as the controller reads them, with a row a step from now."""
+    """Each loop defends one side of its state's bounds. `_inward` turns that side into a lower one."""
 
     def __init__(self, design: Design, backup: Backup) -> None:
         plant, self._backup = design.plant.as_read, backup
         self._U, self._near = plant.inputs.extent, FLAT_OUT * input_scale(plant)
-        self._state, self._sign = backup.state.astype(int).clip(0), np.sign(backup.gain)
-        bounds = plant.states.extent[:, self._state]
-        self._side = np.array([defended(*each) for each in zip(bounds.T, self._sign, strict=True)])
-        self._bound, self._opposite = (
-            bounds[side, np.arange(len(side))] for side in (self._side, 1 - self._side)
-        )
+        self._state, self._sign = state, sign = backup.state.astype(int).clip(0), np.sign(backup.gain)
+        bounds = plant.states.extent[:, state]
+        self._side = np.array([defended(*each) for each in zip(bounds.T, sign, strict=True)])
+        self._inward = 1 - 2 * self._side
+        self._bound, opposite = np.sort(self._inward * bounds, axis=0)
+        self._aim, self._bounded = self._inward * backup.aim, np.isfinite(self._bound)
+        # No aim comes nearer to the opposite bound than it lies to its own.
+        self._furthest = np.maximum(opposite - np.where(self._bounded, self._aim - self._bound, 0), self._aim)
+        self._tracks = (design.cost.Q.diagonal()[state] > 0) & ~opposed(state, sign).any(axis=1)
+        self._two_way = (self._U[0] < 0) & (self._U[1] > 0)
         self.acts, self.start = bool(backup.gain.any()), np.clip(backup.start, *self._U)
 
-    def aims(self, lower: Array, upper: Array, margin: Array | None) -> Array:
-        """Each aim moves with the tightest bound in sight, and inwards by any `margin` on that."""
-        side, inward = self._side, 1 - 2 * self._side
-        tightest = np.array([lower.max(axis=0), upper.min(axis=0)])[side, self._state]
-        bounded = np.isfinite(self._bound)
-        moved = np.subtract(tightest, self._bound, out=np.zeros(len(side)), where=bounded)
-        moved[np.isinf(moved) & (self._U[0] < 0) & (self._U[1] > 0)] = 0  # no limit of such an input is off
+    def aims(self, outlook: Outlook, margin: Array | None) -> Array:
+        """Each moves with the tightest bound in sight, and inwards by any `margin` or to a reference."""
+        place, aim = (self._side, self._state), self._aim
+        tightest = (
+            self._inward * np.array([outlook.lower[1:].max(axis=0), outlook.upper[1:].min(axis=0)])[place]
+        )
+        moved = np.subtract(tightest, self._bound, out=np.zeros(len(aim)), where=self._bounded)
+        moved[np.isinf(moved) & self._two_way] = 0  # at neither of its limits is such an input off
         if margin is not None:
-            spare = np.abs(self._opposite - self._backup.aim) - np.abs(
-                self._backup.aim - np.where(bounded, self._bound, 0)
-            )
-            moved += inward * np.minimum(margin[side, self._state], np.maximum(spare, 0) / 2)
-        return self._backup.aim + moved
+            moved += np.minimum(margin[place], (self._furthest - aim) / 2)
+        reference = np.minimum(self._inward * outlook.reference[0, self._state], self._furthest)
+        following = np.where(self._bounded, np.maximum(aim + moved, reference), reference)
+        return self._inward * np.where(self._tracks, following, aim + moved)
 
     def inputs(self, y: Array | None, aims: Array, integral: Array) -> tuple[Array, Array]:
         """The inputs, and the next integral. With no reading, the integral alone acts.

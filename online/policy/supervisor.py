@@ -1,7 +1,5 @@
 """What makes up for a wrong model: the evidence against it, the margins, the backup and the set points."""
 
-from typing import Any
-
 import numpy as np
 
 from online.arguments import Request
@@ -9,6 +7,7 @@ from online.design import Design
 from online.design.plant import Array
 from online.guarantee.admissible import Admissible
 from online.guarantee.chain import Chain
+from online.guarantee.disturbance import DisturbanceTest
 from online.guarantee.estimate import Estimate
 from online.guarantee.record import State
 from online.guarantee.trust import FULL
@@ -20,6 +19,8 @@ from online.policy.set_points import SetPoints
 from online.policy.situation import drawn_in
 
 BLENDED = 8  # steps over which the inputs go from the model's last to the backup's
+SETTLED = 32  # steps after which a violation is the backup's own
+_OUTWARD = np.array([[1.0], [-1.0]])  # of a fall, for the lower bounds and for the upper
 
 
 class Supervisor:
@@ -30,6 +31,7 @@ class Supervisor:
         self._m, self._alpha, self._projector = plant.measured, design.settings.alpha, Projector(chain)
         self._loops, self._margins = PILoops(design, backup), Margins(plant, self._alpha)
         self._set_points = design.thermostats and SetPoints(design, design.thermostats, backup)
+        self._test = DisturbanceTest(plant)
         self._can_hand_over = has_users_backup or self._loops.acts
 
     def judge(self, state: State, last: State, estimate: Estimate, request: Request, overdrawn: bool) -> None:
@@ -43,15 +45,18 @@ class Supervisor:
             return
         outlook, trusted = request.outlook, state.trust.since is None
         excess = np.array([outlook.lower[0, : self._m] - y, y - outlook.upper[0, : self._m]])
-        # A state on its way back teaches nothing: only a violation that came unforeseen, or else anew.
-        surprising: Any = not last.violated
-        if trusted:
-            surprising = innovation is not None and excess + np.outer([1, -1], innovation) <= 0
-        state.margin = self._margins.after(state.margin, excess * (surprising & overdrawn))
+        flat_out = earlier.u is not None and self._loops.flat_out(earlier.u, excess > 0)
+        if trusted:  # a state on its way back teaches nothing, so the model must not have foreseen the excess
+            unforeseen = innovation is not None and excess + _OUTWARD * innovation <= 0
+            state.margin = self._margins.steered(state.margin, np.where(unforeseen & overdrawn, excess, 0.0))
+        elif earlier.origin is not None and _age(state) > SETTLED and not (earlier.missed or flat_out):
+            deeper = np.minimum(excess, _OUTWARD * (earlier.origin[: self._m] - y))
+            state.margin = self._margins.deepened(state.margin, deeper)
         if self._can_hand_over:
-            flat_out = earlier.u is not None and self._loops.flat_out(earlier.u, excess > 0)
+            plain = estimate.error is None or (innovation is not None and self._test.fits(innovation))
+            explained = False if estimate.unexplained else plain or None
             state.trust = state.trust.after(
-                state.t, self._alpha, overdrawn, estimate.unexplained, state.violated, flat_out
+                state.t, self._alpha, overdrawn, explained, state.violated, flat_out
             )
         elif not trusted:  # the state is from a controller that had a backup
             state.trust = FULL
@@ -60,12 +65,14 @@ class Supervisor:
 
     def backup(self, state: State, request: Request, admissible: Admissible, own: Array | None) -> Array:
         """The input while the model is set aside: the user's `own`, or else that of the PI loops."""
-        last, age = state.prediction.u, state.t - (state.trust.since or 0)
+        last, age = state.prediction.u, _age(state)
         if (u := own) is None and self._loops.acts:
             integral = self._loops.start if state.integral is None else state.integral
-            u, state.integral = self._loops.inputs(request.y, self._aims(state, request), integral)
+            u, state.integral = self._loops.inputs(
+                request.y, self._loops.aims(request.outlook, state.margin), integral
+            )
             if last is not None and age < BLENDED:
-                u = last + (u - last) * (age + 1) / (2 * BLENDED)
+                u = last + (u - last) * ((age + 1) / BLENDED) ** 2
         if u is None:
             u = admissible.limits.anchor if last is None else last
         return self._projector.within_limits(admissible, u)
@@ -83,9 +90,11 @@ class Supervisor:
         if state.trust.since is None:
             wanted = self._set_points.wanted(prediction.u, prediction.x, bounds)
         else:
-            wanted = self._aims(state, request)
+            wanted = self._loops.aims(request.outlook, state.margin)
             wanted = np.where(np.isfinite(wanted), wanted, self._set_points.drifting(prediction.x, bounds))
         state.thermostats = self._set_points.chosen(state.thermostats, request.y, wanted, bounds)
 
-    def _aims(self, state: State, request: Request) -> Array:
-        return self._loops.aims(request.outlook.lower[1:], request.outlook.upper[1:], state.margin)
+
+def _age(state: State) -> int:
+    """The steps since the backup took over."""
+    return state.t - (state.trust.since or 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from online.design import Backup, Design
 from online.design.plant import Array
-from online.policy.backup_design import INTEGRAL_TIME, aims, defended, derived_backup, pairing
+from online.policy.backup_design import aims, defended, derived_backup, pairing
 from precompute.fit.model import LagModel
 from precompute.fit.wishes import Wishes
 from precompute.problem import parse_problem
@@ -15,6 +15,7 @@ from precompute.problem import parse_problem
 logger = logging.getLogger(__name__)
 
 _SHARE = 0.5  # of the input's spread over the state's: under on/off control, about half the critical gain
+_INTEGRAL_TIME = 32.0  # samples
 _SPREADS = 2.0  # standard deviations of the state, by which a loop aims inside its bound at least
 _STEPS = 64  # of a response, over which its direction is judged
 
@@ -44,7 +45,7 @@ def backup_from_log(text: str, model: LagModel, values: Array, wishes: Wishes) -
     inside = np.maximum((1 - 2 * sides) * (usual - bounds[sides, np.arange(len(sides))]), _SPREADS * spread)
     return replace(
         derived_backup(design, state, sign, gain),
-        integral_time=np.full(len(sign), INTEGRAL_TIME),
+        integral_time=np.full(len(sign), _INTEGRAL_TIME),
         start=np.clip(u.mean(axis=0), *plant.inputs.extent),
         aim=aims(design, state, sign, inside),
     )
@@ -52,7 +53,7 @@ def backup_from_log(text: str, model: LagModel, values: Array, wishes: Wishes) -
 
 def _warn_of_contradictions(model: LagModel, state: Array, sign: Array, wishes: Wishes) -> None:
     signals = model.signals
-    effects = model.responses(_STEPS).cumsum(axis=0).sum(axis=0)
+    effects = model.responses(_STEPS)[:, :, : -len(model.c)].cumsum(axis=0).sum(axis=0)
     places = [*state.astype(int), *np.abs(effects[:, len(state) :]).argmax(axis=0)]
     signs = [*sign, *wishes.directions(signals.known)]
     for name, effect, i, right in zip(signals.inputs + signals.known, effects.T, places, signs, strict=True):

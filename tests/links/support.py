@@ -71,6 +71,7 @@ class Loop(FakeTime):
         for link in self.file.links.values():
             link.first_delay, link.settle = 1e-4, lambda _: self.show()
         state = self.server.folder / "room.state" if state and own and not shadow else None
+        own = self.file.design
         with Controller(own, state_file=state) if own else contextlib.nullcontext() as controller:
             options = {"state": state, "log": log, "shadow": shadow, "time": self.source}
             Session(self.file, controller, on_answer=self.hear, **options).run(samples)

@@ -66,7 +66,7 @@ def test_defaults_follow_an_override(paper_design):
         ({"slack_weight": -1}, "positive"),
         ({"slack_weight": [1, 2, 3]}, "Give one, or 2"),
         ({"policy": 3}, "function"),
-        ({"backup": print}, "only used with"),
+        ({"backup": 3}, "function"),
     ],
 )
 def test_bad_settings_are_refused(paper_design, settings, words):

@@ -68,6 +68,7 @@ def test_run_survives_bad_lines(paper_artifact):
     assert [list(answer) for answer in answers[1:-1]] == [["error"]] * len(bad)
     expected = Controller.from_file(paper_artifact).step([0, 6])
     more = {"breach": None, "protected": True, "expected": expected.expected.tolist()}
+    more |= {"trusted": True, "set_point": [None]}
     assert answers[0] == expected._asdict() | {"u": expected.u.tolist()} | more
     assert answers[-1]["t"] == 1
 

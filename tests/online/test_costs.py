@@ -2,6 +2,7 @@
 
 import copy
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -132,7 +133,9 @@ def test_a_steady_error_in_the_model_leaves_no_offset(method, cost, tmp_path):
 
 
 def test_an_error_beyond_w_leaves_no_offset_either_and_a_spike_little_trace():
-    design = build(changed(TANK, cost={"input_reference": "auto"}))
+    design = build(changed(TANK, cost={"input_reference": "auto"}, backup={"raises": [""]}))
+    handing_over = Controller(replace(design, backup=None))
+    assert loop(handing_over, TANK["model"], [20], 800, w=1)[0][-1] == pytest.approx([20], abs=1e-5)
     assert loop(Controller(design), TANK["model"], [20], 400, w=1)[0][-1] == pytest.approx([20], abs=1e-5)
     controller = Controller(design)
     for y in (20, 20, 27):

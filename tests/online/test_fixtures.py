@@ -18,7 +18,15 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 @pytest.mark.parametrize(
     "name",
-    ["explicit_v1.h5", "implicit_v1.h5", "backup_v1.h5", "explicit_v2.h5", "implicit_v2.h5", "priced_v3.h5"],
+    [
+        "explicit_v1.h5",
+        "implicit_v1.h5",
+        "backup_v1.h5",
+        "explicit_v2.h5",
+        "implicit_v2.h5",
+        "priced_v3.h5",
+        "loops_v3.h5",
+    ],
 )
 def test_nothing_is_lost_on_the_way_through(name, tmp_path):
     save(load(FIXTURES / name), tmp_path / name)

@@ -60,18 +60,18 @@ def test_one_reading_outside_D_is_one_breach_and_protection_stays(room, caplog):
     assert controller.counts["breaches"] == 1
 
 
-def test_a_weak_heater_is_reported_at_every_step_and_logged_once(room, caplog):
+def test_a_weak_heater_is_reported_at_every_step_and_logged_at_its_turns(room, caplog):
     controller, x, steps = Controller(room), 22.0, []
     with caplog.at_level(logging.WARNING):
         for t in range(400):
             steps.append(controller.step([x], [5]))
             x = heated(x, steps[-1].u[0] * (0.6 if 10 <= t < 30 else 1))
     assert all(step.breach for step in steps[11:31])
-    assert all(step.protected == (step.violations <= 0.1 * step.t) for step in steps[35:])
+    assert all(step.protected == (step.violations <= 0.1 * step.t and step.trusted) for step in steps[35:])
     assert all(step.breach for step in steps if not step.protected)
     assert not steps[35].protected
     assert steps[-1].protected
-    assert len(caplog.messages) == 2
+    assert len(caplog.messages) == 3  # the breach, the hand-over and the return
 
 
 def test_nearly_parallel_disturbances_do_not_hide_a_crossed_hard_limit():

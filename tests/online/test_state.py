@@ -79,8 +79,8 @@ def test_damaged_state_is_refused_and_left_as_it_was(paper_design, tmp_path):
 
 def test_a_newer_state_names_both_versions(paper_design):
     controller = Controller(paper_design)
-    with pytest.raises(StateError, match=r"version 3, .* up to 2"):
-        controller.restore_state(json.dumps(json.loads(controller.save_state()) | {"format_version": 3}))
+    with pytest.raises(StateError, match=r"version 4, .* up to 3"):
+        controller.restore_state(json.dumps(json.loads(controller.save_state()) | {"format_version": 4}))
 
 
 def test_another_design_needs_carry_over(paper_design):
