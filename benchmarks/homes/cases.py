@@ -9,6 +9,8 @@ from benchmarks.homes.dwelling import Dwelling
 from benchmarks.homes.plant import Orders, Plant
 from benchmarks.homes.water import EMITTERS, WaterHouse
 
+_STORE = {"Room": 5, "Top": 15}  # K from its bound, as far as the household lets heat or cold be stored
+
 
 class Period(NamedTuple):
     start: datetime
@@ -48,6 +50,10 @@ class Case(NamedTuple):
             limits |= {"Outside": self.outside, "Sun": (0, 1.1)}
         for name, sides in limits.items():
             words += ["--limit", f"{name}=" + ":".join(f"{side:g}" * isfinite(side) for side in sides)]
+        (low, high), store = self.band, _STORE[self.state]
+        if not (isfinite(low) and isfinite(high)):
+            side = f":{low + store:g}" if isfinite(low) else f"{high - store:g}:"
+            words += ["--prefer", f"{self.state}={side}"]
         for name in self.inputs:
             words += ["--set-point-of", f"{name}={self.state}"] if self.ordinary else ["--raises", name]
         return words
@@ -117,8 +123,8 @@ CASES = {
     # This dwelling seldom reaches 24 °C, so its household wants it cooler.
     "beopt-cooling": _COOLING._replace(home="beopt", band=(-inf, 23), ordinary={"Cooler": 22.2}),
     "floor": _FLOOR,
-    "radiators": _FLOOR._replace(home="radiators"),
     # A log under a curve shows little but the curve. In these the pump also moves for reasons of its own.
+    # Without that, `fit` refuses the radiators' log.
     "floor-probed": _FLOOR._replace(probe=2),
     "radiators-probed": _FLOOR._replace(home="radiators", probe=3),
 }

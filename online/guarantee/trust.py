@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 MOST_DEBT = 96.0  # violations in a row with the inputs flat out, so that the backup could do no more
 HEEDLESS = 8.0  # any other violation weighs this many
 MOST_ERRORS = 8.0  # readings that no disturbance explains
-FADING = 1 / 8  # of those for each that is explained
+FADING = 1 / 32  # of those for each that is explained: a good fit leaves W on 2% of the steps at most
 STRAY = 2.0  # up to this many, the model still predicts well
-PROBATION = 96  # steps for which it must, the first time. Each later hand-over doubles that
-MOST_DOUBLINGS = 7
+PROBATION = 96  # steps for which it must, the first time. Each later hand-over quadruples that
+MOST_QUADRUPLINGS = 4
 FORGIVEN = 16  # probations under the model, after which the next is the shortest again
 
 
@@ -37,18 +37,18 @@ class Trust:
         `explained` is None for a reading that only the estimate's error explains.
         """
         change = 0.0 if explained is None else -FADING if explained else 1.0
-        errors = min(max(self.errors + change, 0.0), MOST_ERRORS)
-        probation = PROBATION << min(max(self.failures - 1, 0), MOST_DOUBLINGS)
+        errors = max(self.errors + change, 0.0)
+        probation = PROBATION * 4 ** min(max(self.failures - 1, 0), MOST_QUADRUPLINGS)
         if self.since is not None:
             quiet, lapse = (self.quiet + 1) * (errors <= STRAY), self.lapse + violated
             longest = max(self.longest, lapse)
             if quiet >= probation and not overdrawn:
                 return Trust(failures=self.failures, longest=longest)
-            return replace(self, errors=errors, quiet=quiet, lapse=lapse, longest=longest)
+            return replace(self, errors=min(errors, STRAY), quiet=quiet, lapse=lapse, longest=longest)
         weight, been_back = 1 if flat_out and not self.been_back else HEEDLESS, self.been_back or not violated
         debt = max(self.debt + violated * weight - alpha, 0.0) if overdrawn else 0.0
         if errors >= MOST_ERRORS or debt >= MOST_DEBT:
-            return Trust(t, errors, failures=self.failures + 1, longest=self.longest)
+            return Trust(t, min(errors, STRAY), failures=self.failures + 1, longest=self.longest)
         quiet = self.quiet + 1 if self.failures and self.quiet < FORGIVEN * probation else 0
         return Trust(
             None, errors, debt, been_back and overdrawn, quiet, self.failures if quiet else 0, 0, self.longest

@@ -61,7 +61,7 @@ def derived_backup(
         if all(stabilises(plant, replace(backup, gain=k * multiple * backup.gain)) for k in (1, spare)):
             return replace(backup, gain=multiple * backup.gain)
     # No loop stabilises the model. Either the plant needs the model, or the model is wrong.
-    growth, evident = np.abs(np.linalg.eigvals(plant.A)).max(), _evident(design) != 0
+    growth, evident = np.abs(np.linalg.eigvals(plant.A)).max(), evident_direction(design) != 0
     contradicted = (sign * own.cumsum(axis=0).sum(axis=0) < 0).any()
     doubted = contradicted or growth < (1 + _SLOW if evident else 1 - _MARGINAL)
     return (
@@ -80,12 +80,12 @@ def pairing(design: Design) -> tuple[Array, Array]:
     if design.thermostats is not None:
         state = np.where(design.thermostats.state >= 0, design.thermostats.state, state).astype(int)
     sign = np.sign(steps[:, state, inputs].sum(axis=0)) * (state >= 0)
-    if evident := _evident(design):
+    if evident := evident_direction(design):
         state[0], sign[0] = sides.any(axis=0).argmax(), evident
     return np.where(sign, state, -1).astype(float), sign
 
 
-def _evident(design: Design) -> int:
+def evident_direction(design: Design) -> int:
     """The direction of a lone input that has a price, against a lone bound: it is bought to keep that."""
     sides, price = np.isfinite(design.plant.states.extent[:, : design.plant.measured]), design.cost.price
     alone = len(price) == 1 == sides.sum() and price[0] > 0 and design.plant.inputs.extent[0, 0] >= 0
@@ -105,7 +105,7 @@ def aims(design: Design, state: Array, sign: Array, inside: Array) -> Array:
     """
     found = np.zeros(len(state))
     for j in np.flatnonzero(sign):
-        bounds = design.plant.as_read.states.extent[:, i := int(state[j])]
+        bounds = design.plant.as_read.states.extent[:, int(state[j])]
         side = defended(bounds, sign[j])
         most = (
             np.ptp(bounds) / (3 if opposed(state, sign)[j].any() else 2)

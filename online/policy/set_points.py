@@ -16,8 +16,9 @@ from online.policy.margin import widths
 from online.policy.pi_loops import FLAT_OUT
 
 AVERAGING, HURRIED = 0.03, 0.15  # of each shortfall that is learnt; and for the offset, of one past the swing
-SWING = 2.5  # mean deviations. Those of a sawtooth reach 2, and 2.5 leave 2% of a normal distribution beyond
+SWING = 2.25  # mean deviations: a sawtooth reaches 2, and a normal distribution passes this 4% of the time
 MOST_DEVIATION = 2.0  # swings: a larger one counts as this
+STANDBY = 0.1  # of an input's scale: a meter that shows less may show no work
 LEAST_SWING = 0.1  # of W
 _FAR = 1e15  # a bound that is lifted
 
@@ -36,6 +37,7 @@ class SetPoints:
         self._lead, self._width = thermostats.lead, widths(plant)[i]
         near = FLAT_OUT * input_scale(plant)
         self._off, self._full = plant.inputs.extent[0] + near, plant.inputs.extent[1] - near
+        self._working = plant.inputs.extent[0] + STANDBY * input_scale(plant)
         self._most = state_scale(plant)[i] / 2  # of the offset, and of the swing
         move = most_move(plant.A, plant.B * input_scale(plant))[i]
         first = np.minimum(self._width + move / 2, self._most / 2)
@@ -50,7 +52,7 @@ class SetPoints:
         deviation, gaining = self._sign * (sent - y) - offset, self._sign * (y - earlier[self._state]) > 0
         # Nothing is learnt while the state drifts on the safe side, or the input is still catching up.
         behind = (deviation > swing) & (gaining | (u >= self._full))
-        learns = np.where(u > self._off, ~behind, deviation > 0) & ~np.isnan(sent)
+        learns = np.where(u > self._working, ~behind, deviation > 0) & ~np.isnan(sent)
         deviation = np.clip(deviation, -MOST_DEVIATION * swing, MOST_DEVIATION * swing)
         offset = offset + np.where(np.abs(deviation) > swing, HURRIED, AVERAGING) * deviation
         swing = swing + AVERAGING * (SWING * np.abs(deviation) - swing)

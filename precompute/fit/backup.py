@@ -7,7 +7,7 @@ import numpy as np
 
 from online.design import Backup, Design
 from online.design.plant import Array
-from online.policy.backup_design import aims, defended, derived_backup, pairing
+from online.policy.backup_design import aims, defended, derived_backup, evident_direction, pairing
 from precompute.fit.model import LagModel
 from precompute.fit.wishes import Wishes
 from precompute.problem import parse_problem
@@ -17,21 +17,32 @@ logger = logging.getLogger(__name__)
 _SHARE = 0.5  # of the input's spread over the state's: under on/off control, about half the critical gain
 _INTEGRAL_TIME = 32.0  # samples
 _SPREADS = 2.0  # standard deviations of the state, by which a loop aims inside its bound at least
+_CLEAR = 2.0  # standard errors
+_STANDBY = 0.1  # of an input's range in the log: with less, it does no work
 _STEPS = 64  # of a response, over which its direction is judged
 
 
 def backup_from_log(text: str, model: LagModel, values: Array, wishes: Wishes) -> Backup:
-    """For the problem `text`. The directions are the user's, or else those of the model."""
+    """For the problem `text`. The directions are the user's, or else the log's, or else the model's."""
     problem = parse_problem(text, "fit")
     plant, signals = problem.plant, model.signals
     design = Design("", plant, problem.cost, problem.settings, None, None, np.zeros(plant.B.T.shape))
     design = replace(design, thermostats=problem.thermostats)
-    (state, sign), said = pairing(design), wishes.directions(signals.inputs)
+    state, sign = pairing(design)
+    y, u, _ = signals.split(values)
+    if not evident_direction(design):
+        # Of a thermostat's input, any reaction tells more than a model that was fitted under that thermostat.
+        clear = np.where(wishes.prices(signals.inputs) > 0, _CLEAR, np.inf)
+        clear[np.isin(signals.inputs, list(wishes.set_point_of))] = 0
+        reaction = _reactions(y[:, state.astype(int)], u, clear) * (state >= 0)
+        sign = np.where(reaction, reaction, sign)
+    said = wishes.directions(signals.inputs)
     state, sign = np.where(said, state.clip(0), state), np.where(said, said, sign)
     _warn_of_contradictions(model, state, sign, wishes)
 
     y, u, _ = signals.split(values[np.isfinite(values).all(axis=1)])
     y, use = y[:, state.astype(int)], u - u.min(axis=0)
+    use *= use > _STANDBY * use.max(axis=0)
     use = np.where(use.any(axis=0), use, 1.0)  # the state counts while its input works
     usual = np.average(y, axis=0, weights=use)
     spread = np.sqrt(np.average((y - usual) ** 2, axis=0, weights=use))
@@ -49,6 +60,16 @@ def backup_from_log(text: str, model: LagModel, values: Array, wishes: Wishes) -
         start=np.clip(u.mean(axis=0), *plant.inputs.extent),
         aim=aims(design, state, sign, inside),
     )
+
+
+def _reactions(y: Array, u: Array, clear: Array) -> Array:
+    """The way in which each state turns when its input rises, if that is `clear` by so many standard errors.
+
+    The plant's answer and a thermostat's switching both show the right way, even if the input seldom ran.
+    """
+    turns = np.nan_to_num(np.diff(u, axis=0)[:-1] * np.diff(y, 2, axis=0))
+    total, error = turns.sum(axis=0), np.sqrt((turns**2).sum(axis=0))
+    return np.sign(total) * (np.abs(total) / np.where(error > 0, error, 1.0) > clear)
 
 
 def _warn_of_contradictions(model: LagModel, state: Array, sign: Array, wishes: Wishes) -> None:

@@ -255,6 +255,7 @@ def _plausible(ranked: list[Ranked], owner: Indices, wishes: Wishes, growth: flo
     signs = np.array([entry.candidate.signs for entry in ranked])
     votes = signs[[entry.score <= AS_GOOD * ranked[0].score for entry in ranked]]
     sign = np.sign(votes.max(axis=0) + votes.min(axis=0))
+    sign = np.where(said := wishes.directions(signals.inputs), said, sign)
     for name, state, way in zip(signals.inputs, np.take(signals.states, owner), sign, strict=True):
         if not way:
             raise LogError(
@@ -275,8 +276,10 @@ def _plausible(ranked: list[Ranked], owner: Indices, wishes: Wishes, growth: flo
             )
     agreeing = [entry for entry, own in zip(ranked, signs, strict=True) if (own == sign).all()]
     if not agreeing:
+        given = " as --raises and --lowers give it" * bool(said.any())
         raise LogError(
-            "no one model settles the sign of every input. Log a period in which each is stepped on its own."
+            f"no one model settles the sign of every input{given}. "
+            "Log a period in which each is stepped on its own."
         )
     return agreeing
 
