@@ -5,6 +5,7 @@ only once that debt is paid. So the count is bounded by what the backup can do, 
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 MOST_DEBT = 96.0  # violations in a row with the inputs flat out, so that the backup could do no more
 HEEDLESS = 8.0  # any other violation weighs this many
@@ -14,6 +15,21 @@ STRAY = 2.0  # up to this many, the model still predicts well
 PROBATION = 96  # steps for which it must, the first time. Each later hand-over quadruples that
 MOST_QUADRUPLINGS = 4
 FORGIVEN = 16  # probations under the model, after which the next is the shortest again
+_USUAL_STEP, _MOST_HASTE = 900.0, 3.0  # seconds
+
+
+def haste(sample_time: float | None) -> float:
+    """How much a step weighs, so that a controller with long steps too notices within hours."""
+    return min(max((sample_time or 0.0) / _USUAL_STEP, 1.0), _MOST_HASTE)
+
+
+class Sample(NamedTuple):
+    """What a reading says of the model."""
+
+    overdrawn: bool  # with this step counted
+    violated: bool
+    flat_out: bool  # whether the inputs were doing all that they could against that violation
+    explained: bool | None  # by W; None if only by the estimate's error
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,15 +45,13 @@ class Trust:
     lapse: int = 0  # violations under the backup since it took over
     longest: int = 0  # the most there have been: Δ as seen
 
-    def after(
-        self, t: int, alpha: float, overdrawn: bool, explained: bool | None, violated: bool, flat_out: bool
-    ) -> "Trust":
-        """The evidence after the reading of step t. `overdrawn` takes in that step's violation.
-
-        `explained` is None for a reading that only the estimate's error explains.
-        """
-        change = 0.0 if explained is None else -FADING if explained else 1.0
-        errors = max(self.errors + change, 0.0)
+    def after(self, t: int, sample: Sample, alpha: float, haste: float) -> "Trust":
+        """The evidence after the reading of step t."""
+        overdrawn, violated, flat_out, explained = sample
+        # After a breach the estimate is doubted, and explains anything. That excuse serves for strays alone.
+        excused = explained is None and self.errors <= STRAY * haste
+        change = -FADING if explained else 0.0 if excused else 1.0
+        errors = max(self.errors + haste * change, 0.0)
         probation = PROBATION * 4 ** min(max(self.failures - 1, 0), MOST_QUADRUPLINGS)
         if self.since is not None:
             quiet, lapse = (self.quiet + 1) * (errors <= STRAY), self.lapse + violated
@@ -46,7 +60,7 @@ class Trust:
                 return Trust(failures=self.failures, longest=longest)
             return replace(self, errors=min(errors, STRAY), quiet=quiet, lapse=lapse, longest=longest)
         weight, been_back = 1 if flat_out and not self.been_back else HEEDLESS, self.been_back or not violated
-        debt = max(self.debt + violated * weight - alpha, 0.0) if overdrawn else 0.0
+        debt = max(self.debt + haste * violated * weight - alpha, 0.0) if overdrawn else 0.0
         if errors >= MOST_ERRORS or debt >= MOST_DEBT:
             return Trust(t, min(errors, STRAY), failures=self.failures + 1, longest=self.longest)
         quiet = self.quiet + 1 if self.failures and self.quiet < FORGIVEN * probation else 0

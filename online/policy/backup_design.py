@@ -52,6 +52,8 @@ def derived_backup(
     inside = (
         widths(plant, pushes)[state.astype(int)] * delay / _CLOSED
     )  # where the proportional part holds them
+    if design.thermostats is not None:  # a set point allows for its own thermostat
+        inside = inside * (design.thermostats.state < 0)
     integral_time = _INTEGRAL_TIME * delay
     backup = Backup(
         state, sign * gain, integral_time, _at_rest(plant, sign), aims(design, state, sign, inside)

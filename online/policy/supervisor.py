@@ -10,7 +10,7 @@ from online.guarantee.chain import Chain
 from online.guarantee.disturbance import DisturbanceTest
 from online.guarantee.estimate import Estimate
 from online.guarantee.record import State
-from online.guarantee.trust import FULL
+from online.guarantee.trust import FULL, Sample, haste
 from online.policy.backup_design import backup_of
 from online.policy.margin import Margins
 from online.policy.pi_loops import PILoops
@@ -31,7 +31,7 @@ class Supervisor:
         self._m, self._alpha, self._projector = plant.measured, design.settings.alpha, Projector(chain)
         self._loops, self._margins = PILoops(design, backup), Margins(plant, self._alpha)
         self._set_points = design.thermostats and SetPoints(design, design.thermostats, backup)
-        self._test = DisturbanceTest(plant)
+        self._test, self._haste = DisturbanceTest(plant), haste(plant.sample_time)
         self._can_hand_over = has_users_backup or self._loops.acts
 
     def judge(self, state: State, last: State, estimate: Estimate, request: Request, overdrawn: bool) -> None:
@@ -49,15 +49,14 @@ class Supervisor:
         if trusted:  # a state on its way back teaches nothing, so the model must not have foreseen the excess
             unforeseen = innovation is not None and excess + _OUTWARD * innovation <= 0
             state.margin = self._margins.steered(state.margin, np.where(unforeseen & overdrawn, excess, 0.0))
-        elif earlier.origin is not None and _age(state) > SETTLED and not (earlier.missed or flat_out):
+        elif earlier.origin is not None and self._age(state) > SETTLED and not (earlier.missed or flat_out):
             deeper = np.minimum(excess, _OUTWARD * (earlier.origin[: self._m] - y))
             state.margin = self._margins.deepened(state.margin, deeper)
         if self._can_hand_over:
             plain = estimate.error is None or (innovation is not None and self._test.fits(innovation))
             explained = False if estimate.unexplained else plain or None
-            state.trust = state.trust.after(
-                state.t, self._alpha, overdrawn, explained, state.violated, flat_out
-            )
+            sample = Sample(overdrawn, state.violated, flat_out, explained)
+            state.trust = state.trust.after(state.t, sample, self._alpha, self._haste)
         elif not trusted:  # the state is from a controller that had a backup
             state.trust = FULL
         if trusted != (state.trust.since is None):
@@ -65,14 +64,14 @@ class Supervisor:
 
     def backup(self, state: State, request: Request, admissible: Admissible, own: Array | None) -> Array:
         """The input while the model is set aside: the user's `own`, or else that of the PI loops."""
-        last, age = state.prediction.u, _age(state)
+        last, age = state.prediction.u, self._age(state)
         if (u := own) is None and self._loops.acts:
             integral = self._loops.start if state.integral is None else state.integral
             u, state.integral = self._loops.inputs(
                 request.y, self._loops.aims(request.outlook, state.margin), integral
             )
             if last is not None and age < BLENDED:
-                u = last + (u - last) * ((age + 1) / BLENDED) ** 2
+                u = last + (u - last) * (age / BLENDED) ** 2
         if u is None:
             u = admissible.limits.anchor if last is None else last
         return self._projector.within_limits(admissible, u)
@@ -94,7 +93,6 @@ class Supervisor:
             wanted = np.where(np.isfinite(wanted), wanted, self._set_points.drifting(prediction.x, bounds))
         state.thermostats = self._set_points.chosen(state.thermostats, request.y, wanted, bounds)
 
-
-def _age(state: State) -> int:
-    """The steps since the backup took over."""
-    return state.t - (state.trust.since or 0)
+    def _age(self, state: State) -> float:
+        """The steps that the backup has been given, this one included. Long ones count for more."""
+        return (state.t - (state.trust.since or 0) + 1) * self._haste

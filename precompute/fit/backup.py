@@ -15,15 +15,18 @@ from precompute.problem import parse_problem
 logger = logging.getLogger(__name__)
 
 _SHARE = 0.5  # of the input's spread over the state's: under on/off control, about half the critical gain
-_INTEGRAL_TIME = 32.0  # samples
+_INTEGRAL_TIME, _LEAST_INTEGRAL_TIME = 32.0, 8.0  # rows of the log, and steps
 _SPREADS = 2.0  # standard deviations of the state, by which a loop aims inside its bound at least
 _CLEAR = 2.0  # standard errors
-_STANDBY = 0.1  # of an input's range in the log: with less, it does no work
+_STANDBY = 0.05  # of an input's range: with less, it does no work
 _STEPS = 64  # of a response, over which its direction is judged
 
 
-def backup_from_log(text: str, model: LagModel, values: Array, wishes: Wishes) -> Backup:
-    """For the problem `text`. The directions are the user's, or else the log's, or else the model's."""
+def backup_from_log(text: str, model: LagModel, values: Array, factor: float, wishes: Wishes) -> Backup:
+    """For the problem `text`, a step of which lasts `factor` rows of `values`.
+
+    The directions are the user's, or else the log's, or else the model's.
+    """
     problem = parse_problem(text, "fit")
     plant, signals = problem.plant, model.signals
     design = Design("", plant, problem.cost, problem.settings, None, None, np.zeros(plant.B.T.shape))
@@ -41,24 +44,26 @@ def backup_from_log(text: str, model: LagModel, values: Array, wishes: Wishes) -
     _warn_of_contradictions(model, state, sign, wishes)
 
     y, u, _ = signals.split(values[np.isfinite(values).all(axis=1)])
-    y, use = y[:, state.astype(int)], u - u.min(axis=0)
-    use *= use > _STANDBY * use.max(axis=0)
-    use = np.where(use.any(axis=0), use, 1.0)  # the state counts while its input works
+    y, use, (least, most) = y[:, state.astype(int)], u - u.min(axis=0), plant.inputs.extent
+    use *= use > _STANDBY * np.where(np.isfinite(most - least), most - least, use.max(axis=0))
+    worked, use = (
+        use.any(axis=0),
+        np.where(use.any(axis=0), use, 1.0),
+    )  # the state counts while its input works
     usual = np.average(y, axis=0, weights=use)
     spread = np.sqrt(np.average((y - usual) ** 2, axis=0, weights=use))
-    measured = (spread > 0) & (u.std(axis=0) > 0)
+    derived, measured = derived_backup(design, state, sign), worked & (spread > 0)
     sharing = ((state[:, None] == state) & (sign[:, None] == sign)).sum(axis=1)
     gain = _SHARE * u.std(axis=0) / np.where(measured, spread, 1.0) / sharing
-    gain = np.where(measured, gain, np.abs(derived_backup(design, state, sign).gain))
 
     bounds = plant.as_read.states.extent[:, state.astype(int)]
     sides = np.array([defended(*each) for each in zip(bounds.T, sign, strict=True)])
     inside = np.maximum((1 - 2 * sides) * (usual - bounds[sides, np.arange(len(sides))]), _SPREADS * spread)
     return replace(
-        derived_backup(design, state, sign, gain),
-        integral_time=np.full(len(sign), _INTEGRAL_TIME),
-        start=np.clip(u.mean(axis=0), *plant.inputs.extent),
-        aim=aims(design, state, sign, inside),
+        derived_backup(design, state, sign, np.where(measured, gain, np.abs(derived.gain))),
+        integral_time=np.full(len(sign), max(_INTEGRAL_TIME / factor, _LEAST_INTEGRAL_TIME)),
+        start=np.clip(u.mean(axis=0), least, most),
+        aim=np.where(worked, aims(design, state, sign, inside), derived.aim),
     )
 
 

@@ -110,7 +110,7 @@ def fit_problem(
         )
 
     progress("Reading the log", 0, None)
-    own = read()
+    own = whole = read()
     if false := _false_cells(own, signals):
         options = replace(options, drop=(*(options.drop or ()), *false))
         own = read()
@@ -131,7 +131,13 @@ def fit_problem(
             fit, source, draft, shown = Search(ranking, source, own.values, wishes, progress).run()
     except LogError as error:
         raise LogError(f"{', '.join(map(str, paths))}: {error}") from error
-    backup = backup_from_log(draft.text, fit.model, source.log.values, wishes)
+    # An input that seldom runs may have been taken for a false reading, and the backup needs to see it.
+    values = (
+        np.hstack([signals.split(own.values)[0], *signals.split(whole.values)[1:]])
+        if len(whole.values) == len(own.values)
+        else own.values
+    )
+    backup = backup_from_log(draft.text, fit.model, values, len(values) / len(source.log.values), wishes)
     draft = draft._replace(text=draft.text + backup_text(signals, backup))
     return Fitted(fit, draft, source, wishes, shown, extent(own.values), backup)
 

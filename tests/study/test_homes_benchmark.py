@@ -36,7 +36,7 @@ method = "auto"
 
 @pytest.mark.parametrize("kind", EMITTERS)
 def test_the_house_stores_what_it_gains_and_does_not_lose(kind):
-    house = WaterHouse(kind, CASES[kind].scored.start)
+    house = WaterHouse(kind, CASES[f"{kind}-probed"].scored.start)
     before = house.stored - house.gained + house.lost
     for speed in np.repeat([1.0, 0.0, 0.4], A_DAY):
         sample = house.advance({"Pump": speed})
@@ -47,7 +47,7 @@ def test_the_house_stores_what_it_gains_and_does_not_lose(kind):
 
 @pytest.mark.parametrize("kind", EMITTERS)
 def test_the_curve_holds_the_band_with_little_to_spare(kind, tmp_path):
-    own, _ = Trial(CASES[kind], tmp_path, Path()).baselines()
+    own, _ = Trial(CASES[f"{kind}-probed"], tmp_path, Path()).baselines()
     assert own.outside < 0.01
     assert 19.7 < own.lowest < 20.3
     assert own.highest < 23
