@@ -38,7 +38,9 @@ def main(cases: tuple[str, ...], cities: tuple[str, ...], weeks: int, output: Pa
             click.echo(f"{folder.name}: {name} …", err=True)
             case = CASES[name]
             office = case.office(city)
-            results.append(compare(case, office, commissioned(office, case.resolution, folder), weeks))
+            results.append(
+                compare(case, office, commissioned(office, case.resolution, case.set_points, folder), weeks)
+            )
             if name == _PICTURED:
                 write_atomically(folder / "week.png", picture(week_figure(results[-1], folder.name), "png"))
         click.echo(text := f"## {folder.name}\n\n{results_table(results)}\n")

@@ -68,7 +68,9 @@ class Result(NamedTuple):
         return self.case.cost(self.ours) / self.case.cost(self.thermostat)
 
 
-def fit_options(office: Office, resolution: float, outdoors: tuple[float, float]) -> list[str]:
+def fit_options(
+    office: Office, resolution: float, set_points: bool, outdoors: tuple[float, float]
+) -> list[str]:
     """All that `dadmpc fit` is told: what an engineer knows of the building without looking at the log."""
     rooms, heaters = columns(office, "Room"), columns(office, "Heater")
     limits = dict.fromkeys(rooms, f"{DAY:g}:")
@@ -79,16 +81,23 @@ def fit_options(office: Office, resolution: float, outdoors: tuple[float, float]
     options += [("--setback", f"{room}={NIGHT:g}:") for room in rooms]
     options += [("--prefer", f"{room}=:{CEILING:g}") for room in rooms]
     options += [("--noise", f"{room}={resolution / 2:g}") for room in rooms if resolution > _FINE]
+    options += [("--set-point-of", "=".join(pair)) for pair in zip(heaters, rooms, strict=True) if set_points]
     options += [("--minimise", ",".join(heaters)), ("--alpha", f"{ALPHA:g}")]
     return [word for option in options for word in option]
 
 
-def commission(office: Office, resolution: float, parent: Path) -> Path:
+def commission(office: Office, resolution: float, set_points: bool, parent: Path) -> Path:
     """Log, fit and build under `parent`, and return the artifact. What the commands print lies beside it."""
     folder = parent / f"zones{office.zones}-air{office.air:g}-sensor{resolution:g}"
     folder.mkdir(parents=True, exist_ok=True)
     trial.write_log(office, resolution, folder / "log.csv")
-    fit = ["fit", "log.csv", *fit_options(office, resolution, office.outdoor_limits()), "-o", "office.toml"]
+    fit = [
+        "fit",
+        "log.csv",
+        *fit_options(office, resolution, set_points, office.outdoor_limits()),
+        "-o",
+        "office.toml",
+    ]
     with (folder / "commands.txt").open("w") as said:
         for words in [*fit, "--force"], ["sets", "office.toml", "-o", "office.h5"]:
             print("$ dadmpc", shlex.join(words), file=said, flush=True)

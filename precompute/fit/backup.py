@@ -16,7 +16,9 @@ logger = logging.getLogger(__name__)
 
 _SHARE = 0.5  # of the input's spread over the state's: under on/off control, about half the critical gain
 _INTEGRAL_TIME, _LEAST_INTEGRAL_TIME = 32.0, 8.0  # rows of the log, and steps
-_SPREADS = 2.0  # standard deviations of the state, by which a loop aims inside its bound at least
+_SPREADS = (
+    2.0  # standard deviations of the state, by which a loop aims inside its bound, unless the model asks less
+)
 _CLEAR = 2.0  # standard errors
 _STANDBY = 0.05  # of an input's range: with less, it does no work
 _STEPS = 64  # of a response, over which its direction is judged
@@ -58,7 +60,8 @@ def backup_from_log(text: str, model: LagModel, values: Array, factor: float, wi
 
     bounds = plant.as_read.states.extent[:, state.astype(int)]
     sides = np.array([defended(*each) for each in zip(bounds.T, sign, strict=True)])
-    inside = np.maximum((1 - 2 * sides) * (usual - bounds[sides, np.arange(len(sides))]), _SPREADS * spread)
+    usually, by_model = (1 - 2 * sides) * ([usual, derived.aim] - bounds[sides, np.arange(len(sides))])
+    inside = np.maximum(usually, np.minimum(_SPREADS * spread, by_model))  # a spread may be a schedule's
     return replace(
         derived_backup(design, state, sign, np.where(measured, gain, np.abs(derived.gain))),
         integral_time=np.full(len(sign), max(_INTEGRAL_TIME / factor, _LEAST_INTEGRAL_TIME)),

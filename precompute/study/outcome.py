@@ -31,6 +31,7 @@ _IN_THE_PAST = {
     _clause(breaches.OUTSIDE_W): "the disturbance lay outside W",
     _clause(breaches.OUTSIDE_SETS): "the state lay outside the certified sets",
     _clause(breaches.OVERDRAWN): "the allowance was overdrawn",
+    _clause(breaches.SET_ASIDE): "the model was set aside for the backup",
     "a known signal lies outside its bounds": "the known signals lay outside their bounds",
     "a hard limit is crossed": "a hard limit was crossed",
 }

@@ -11,11 +11,11 @@ from click.testing import CliRunner
 from examples.linked_room.rig import Rig
 from examples.linked_room.room import HEATER, LOWER
 from examples.linked_room.servers import SERVERS, Modbus
-from online import Controller, DadMpcError
+from online import Controller, DadMpcError, InputError
 from online.commands.cli import main
 from precompute import save
 from precompute.cli import dadmpc
-from tests.links.support import Loop, design, each_link, failure, until
+from tests.links.support import Loop, design, each_link, failure, link_file, until
 
 
 @pytest.fixture
@@ -104,7 +104,7 @@ def test_an_operator_overrides_bacnet_and_the_point_is_released(tmp_path):
     assert loop.answers[5]["guaranteed"]
 
 
-def test_a_set_point_is_the_expected_value_and_the_heat_is_read_back(modbus):
+def test_a_set_point_is_written_and_the_heat_is_read_back(modbus):
     point = 'scale = 0.01, safe = 22, set_point_of = "Room", min = 16, max = 24'
     text = modbus.link_text.replace(
         "scale = 0.001, safe = 3", point + ", feedback = { modbus = 3, scale = 0.001 }"
@@ -118,10 +118,12 @@ def test_a_set_point_is_the_expected_value_and_the_heat_is_read_back(modbus):
 
     loop = Loop(modbus, text, thermostat)
     loop.run(60)
-    wanted = [answer["expected"][0] if answer["u"][0] > 0.03 else LOWER for answer in loop.answers.values()]
-    assert set_points == pytest.approx(wanted, abs=0.005)
-    assert set_points[0] == LOWER < min(set_points[2:20])
-    alone = Controller(design(1.0))
+    loop_design = link_file(modbus.folder, text, design(1.0)).design
+    assert set_points == pytest.approx(
+        [answer["set_point"][0] for answer in loop.answers.values()], abs=0.005
+    )
+    assert min(set_points) > LOWER
+    alone = Controller(loop_design)
     for k, answer in loop.answers.items():
         close = k == 0 or abs(loop.heats[k - 1] - loop.answers[k - 1]["u"][0]) <= 0.03
         x, known = ([value] for value in answer["readings"].values())
@@ -130,6 +132,28 @@ def test_a_set_point_is_the_expected_value_and_the_heat_is_read_back(modbus):
         )
     assert loop.true_count(59) <= loop.answers[59]["violations"]
     assert modbus.registers[2] == 2200
+
+
+def test_a_wrong_model_leaves_the_room_to_its_own_thermostat(modbus):
+    point = 'scale = 0.01, safe = 22, set_point_of = "Room", min = 16, max = 24'
+    text = modbus.link_text.replace(
+        "scale = 0.001, safe = 3", point + ", feedback = { modbus = 3, scale = 0.001 }"
+    )
+    set_points = []
+
+    def thermostat():  # whose meter is broken
+        set_points.append(modbus.registers[2] / 100)
+        modbus.registers[3] = round(1000 * HEATER * (len(set_points) % 2))
+        return np.clip(2.2 + 4 * (set_points[-1] - loop.room.air), 0, HEATER)
+
+    loop = Loop(modbus, 'backup = "plant"\n' + text, thermostat)
+    loop.run(40)
+    at = min(k for k, answer in loop.answers.items() if not answer["trusted"])
+    assert set(set_points[at:]) == {22} != set(set_points[:at])
+    assert any("fit a new model" in trouble for trouble in loop.answers[39]["troubles"])
+    assert not loop.answers[39]["safe"]
+    with pytest.raises(InputError, match="is a fixed input"):
+        link_file(modbus.folder, 'backup = "plant"\n' + modbus.link_text, design(1.0))
 
 
 def test_log_then_fit_then_shadow(modbus):

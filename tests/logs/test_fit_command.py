@@ -4,10 +4,14 @@ import json
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from examples.room_log import main as write_room_log
+from online.links.link_file import LinkFile
+from online.links.starter import starter
+from precompute import build
 from precompute.cli import dadmpc
 from precompute.problem import read_problem
 
@@ -108,3 +112,38 @@ def test_the_heaters_that_never_move_are_named():
 def test_a_boiler_is_not_blamed_for_failing_to_cool():
     fit = run(f"fit {measured(BUILDING[0])} {BUILDING[1]} --lags 1 -o p.toml")
     assert "Ti cannot be held at or above 14.5" in fit.stdout
+
+
+def cycling_log(path):
+    """A week of a room between two thermostats. The cooler runs on one afternoon."""
+    rng, x, heat, cool, rows = np.random.default_rng(0), 21.0, 0, 0, ["Room,Heater,Cooler,Outside"]
+    for t in range(672):
+        weather = 8 + 6 * np.sin(t * np.pi / 48) + 18 * (400 < t < 440)
+        heat, cool = 4 * (x < 20.6 + 0.8 * bool(heat)), 2 * (x > 23.4 - 0.8 * bool(cool))
+        rows.append(f"{x:.2f},{heat},{cool},{weather:.1f}")
+        x += 0.05 * (weather - x) + 0.3 * heat - 0.3 * cool + rng.normal(0, 0.03)
+    path.write_text("\n".join(rows))
+
+
+def test_fit_writes_a_backup_and_set_points_that_the_link_file_takes():
+    cycling_log(Path("two.csv"))
+    line = (
+        "fit two.csv --states Room --inputs Heater Cooler --known Outside --limit Room=20:24 --lags 0 --force"
+    )
+    shown = run(f"{line} --set-point-of heater=room --minimise Heater Cooler --row-time 900").stdout
+    assert "Heater raises Room to 2" in shown
+    assert "Cooler lowers Room to 2" in shown
+    design = build("two.toml")
+    assert design.thermostats.state.tolist() == [0, -1]
+    assert 20.5 < design.backup.aim[0] < 21.4 < 22.6 < design.backup.aim[1] < 23.6
+    for protocol in "mqtt", "modbus", "bacnet":
+        Path("link.toml").write_text(starter(design, protocol).replace('host = ""', 'host = "127.0.0.1"'))
+        assert LinkFile(Path("link.toml"), design, True).outputs["Heater"].set_point_of == "Room"
+    assert "as --raises and --lowers give it" in run(f"{line} --lowers Heater", 1).stderr
+    assert "both name Heater" in run(f"{line} --lowers Heater --raises Heater", 1).stderr
+    assert "not among --states" in run(f"{line} --set-point-of Heater=Hall", 1).stderr
+
+
+def test_a_direction_that_the_model_contradicts_is_kept_and_warned_of():
+    assert "the model says the opposite" in run(f"{ROOM} --lowers Heater").stderr
+    assert read_problem("room.toml").backup.sign.tolist() == [-1]

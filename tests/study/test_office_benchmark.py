@@ -14,7 +14,7 @@ from precompute.logs import read_log
 ROOM = {
     "model": {"A": [[0.9]], "B": [[1.0]], "E": [[0.1, 0, 0]], "sample_time": 900},
     "states": {"lower": [21], "setback_lower": [16], "preferred_upper": [trial.CEILING], "noise": [0.05]},
-    "inputs": {"lower": [0], "upper": [6.5]},
+    "inputs": {"lower": [0], "upper": [6.5], "set_point_of": ["x1"]},
     "known": {"lower": [-10, 0, 0], "upper": [10, 1, 1]},
     "disturbance": {"lower": [-0.1], "upper": [0.1]},
     "cost": {"price": [1]},
