@@ -21,6 +21,9 @@ _TRIED = (1.0, 0.3, 3.0, 0.1)  # multiples of that gain
 _GAIN_MARGIN = 2.0  # the factor by which a loop should be able to be too strong
 _USUAL = Fraction(1, 20)  # of the disturbances are larger than the usual one
 _KNOWN_SHARE = 0.25  # of a known signal's half-range: the change that an integral is too slow for
+_MOST_PUSH = 1.5  # in widths of W. A margin is learnt if that is too little
+_RIPPLE = 0.2  # of a response's peak: one that swings this far both ways is no room's or tank's
+_BAND = 25.0  # widths of W: a proportional band of 2.5 K, for a room that is predicted to 0.1 K
 _LEAK = 1e-4  # of an integral in the test of stability, so that two on one state can pass it
 _MARGINAL = 1e-6  # of a state in a step: a slower decay is none
 _SLOW = 0.01  # and a slower growth may be a fault of the fit
@@ -35,40 +38,51 @@ def derived_backup(
     design: Design, state: Array | None = None, sign: Array | None = None, gain: Array | None = None
 ) -> Backup:
     """Loops for the given states and directions, or else the model's. `gain` is one to try first."""
-    plant, given = design.plant.as_read, sign is not None
+    plant, given, evident = design.plant.as_read, sign is not None, evident_direction(design) != 0
     if state is None or sign is None:
         state, sign = pairing(design)
-    own = _responses(plant)[:, state.astype(int), np.arange(len(state))]
+    own = sign * _responses(plant)[:, state.astype(int), np.arange(len(state))]
     peak = np.abs(own).max(axis=0)
-    delay = 1.0 + (np.abs(own) >= peak / 2).argmax(axis=0)
-    if gain is None:
-        slope = (
-            peak * delay * np.maximum(((state[:, None] == state) & (sign[:, None] == sign)).sum(axis=1), 1)
-        )
-        usual = input_scale(plant) / state_scale(plant)[state.astype(int)]
-        gain = np.divide(_CLOSED, slope, out=usual, where=slope > 0)
-    lower, upper = default_estimator(design)(_USUAL)
-    pushes = np.hstack([plant.G * (upper - lower) / 2, _KNOWN_SHARE * plant.E * radius(plant.known)])
-    inside = (
-        widths(plant, pushes)[state.astype(int)] * delay / _CLOSED
-    )  # where the proportional part holds them
-    if design.thermostats is not None:  # a set point allows for its own thermostat
-        inside = inside * (design.thermostats.state < 0)
-    integral_time = _INTEGRAL_TIME * delay
-    backup = Backup(
-        state, sign * gain, integral_time, _at_rest(plant, sign), aims(design, state, sign, inside)
-    )
+    backup = _by_rule(design, state, sign, peak, 1.0 + (np.abs(own) >= peak / 2).argmax(axis=0))
+    backwards = (own.max(axis=0) < peak).any()  # some input's main effect is the wrong way
+    if backwards and evident and own.max() > _RIPPLE * peak.max():  # nor is it a mere slip of the sign
+        backup = _without_model(design, state, sign)
+    if gain is not None:
+        backup = replace(backup, gain=sign * gain)
+    if backwards and (evident or gain is not None):
+        return backup
 
     for spare, multiple in product((_GAIN_MARGIN, 1), _TRIED):
         if all(stabilises(plant, replace(backup, gain=k * multiple * backup.gain)) for k in (1, spare)):
             return replace(backup, gain=multiple * backup.gain)
     # No loop stabilises the model. Either the plant needs the model, or the model is wrong.
-    growth, evident = np.abs(np.linalg.eigvals(plant.A)).max(), evident_direction(design) != 0
-    contradicted = (sign * own.cumsum(axis=0).sum(axis=0) < 0).any()
-    doubted = contradicted or growth < (1 + _SLOW if evident else 1 - _MARGINAL)
-    return (
-        backup if design.thermostats or ((given or evident) and doubted) else replace(backup, gain=0 * gain)
-    )
+    growth = np.abs(np.linalg.eigvals(plant.A)).max()
+    doubted = backwards or growth < (1 + _SLOW if evident else 1 - _MARGINAL)
+    kept = design.thermostats is not None or ((given or evident) and doubted)
+    return backup if kept else replace(backup, gain=0 * backup.gain)
+
+
+def _by_rule(design: Design, state: Array, sign: Array, peak: Array, delay: Array) -> Backup:
+    """For inputs whose pulse moves their state by `peak`, after `delay` steps."""
+    plant, i = design.plant.as_read, state.astype(int)
+    slope = peak * delay * sharing(state, sign)
+    gain = np.divide(_CLOSED, slope, out=input_scale(plant) / state_scale(plant)[i], where=slope > 0)
+    # It aims as far inside as the proportional part is moved by the usual pushes.
+    lower, upper = default_estimator(design)(_USUAL)
+    pushes = np.hstack([plant.G * (upper - lower) / 2, _KNOWN_SHARE * plant.E * radius(plant.known)])
+    inside = np.minimum(widths(plant, pushes), _MOST_PUSH * widths(plant))[i] * delay / _CLOSED
+    if design.thermostats is not None:  # a set point allows for its own thermostat
+        inside = inside * (design.thermostats.state < 0)
+    aim = aims(design, state, sign, inside)
+    return Backup(state, sign * gain, _INTEGRAL_TIME * delay, _at_rest(plant, sign), aim)
+
+
+def _without_model(design: Design, state: Array, sign: Array) -> Backup:
+    """A room thermostat's usual settings, with W as the only measure of the state."""
+    plant = design.plant.as_read
+    band = _BAND * widths(plant)[state.astype(int)]
+    gain, time = sign * 2 * input_scale(plant) / band, np.full(len(sign), 2 * _INTEGRAL_TIME)
+    return Backup(state, gain, time, _at_rest(plant, sign), aims(design, state, sign, band / 4))
 
 
 def pairing(design: Design) -> tuple[Array, Array]:
@@ -116,6 +130,11 @@ def aims(design: Design, state: Array, sign: Array, inside: Array) -> Array:
         )
         found[j] = bounds[side] + (1 - 2 * side) * min(inside[j], most)
     return np.where(np.isfinite(found), found, design.cost.reference[state.astype(int)])
+
+
+def sharing(state: Array, sign: Array) -> NDArray[np.int_]:
+    """For each input, how many push its state its way, itself included."""
+    return np.asarray(((state[:, None] == state) & (sign[:, None] == sign)).sum(axis=1))
 
 
 def opposed(state: Array, sign: Array) -> NDArray[np.bool_]:

@@ -20,6 +20,7 @@ from online.policy.situation import drawn_in
 
 BLENDED = 8  # steps over which the inputs go from the model's last to the backup's
 SETTLED = 32  # steps after which a violation is the backup's own
+LASTING = 0.2  # of a violation under the backup: the least by which it counts as getting deeper
 _OUTWARD = np.array([[1.0], [-1.0]])  # of a fall, for the lower bounds and for the upper
 
 
@@ -51,7 +52,7 @@ class Supervisor:
             state.margin = self._margins.steered(state.margin, np.where(unforeseen & overdrawn, excess, 0.0))
         elif earlier.origin is not None and self._age(state) > SETTLED and not (earlier.missed or flat_out):
             deeper = np.minimum(excess, _OUTWARD * (earlier.origin[: self._m] - y))
-            state.margin = self._margins.deepened(state.margin, deeper)
+            state.margin = self._margins.deepened(state.margin, np.maximum(deeper, LASTING * excess))
         if self._can_hand_over:
             plain = estimate.error is None or (innovation is not None and self._test.fits(innovation))
             explained = False if estimate.unexplained else plain or None

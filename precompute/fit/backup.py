@@ -7,7 +7,7 @@ import numpy as np
 
 from online.design import Backup, Design
 from online.design.plant import Array
-from online.policy.backup_design import aims, defended, derived_backup, evident_direction, pairing
+from online.policy.backup_design import aims, defended, derived_backup, evident_direction, pairing, sharing
 from precompute.fit.model import LagModel
 from precompute.fit.wishes import Wishes
 from precompute.problem import parse_problem
@@ -55,8 +55,7 @@ def backup_from_log(text: str, model: LagModel, values: Array, factor: float, wi
     usual = np.average(y, axis=0, weights=use)
     spread = np.sqrt(np.average((y - usual) ** 2, axis=0, weights=use))
     derived, measured = derived_backup(design, state, sign), worked & (spread > 0)
-    sharing = ((state[:, None] == state) & (sign[:, None] == sign)).sum(axis=1)
-    gain = _SHARE * u.std(axis=0) / np.where(measured, spread, 1.0) / sharing
+    gain = _SHARE * u.std(axis=0) / np.where(measured, spread, 1.0) / sharing(state, sign)
 
     bounds = plant.as_read.states.extent[:, state.astype(int)]
     sides = np.array([defended(*each) for each in zip(bounds.T, sign, strict=True)])

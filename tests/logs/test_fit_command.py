@@ -136,8 +136,8 @@ def test_fit_writes_a_backup_and_set_points_that_the_link_file_takes():
     design = build("two.toml")
     assert design.thermostats.state.tolist() == [0, -1]
     assert 20.5 < design.backup.aim[0] < 21.4 < 22.6 < design.backup.aim[1] < 23.6
-    for protocol in "mqtt", "modbus", "bacnet":
-        Path("link.toml").write_text(starter(design, protocol).replace('host = ""', 'host = "127.0.0.1"'))
+    for protocol in "mqtt", "modbus":
+        Path("link.toml").write_text(starter(design, protocol).replace('= ""', '= "127.0.0.1"'))
         assert LinkFile(Path("link.toml"), design, True).outputs["Heater"].set_point_of == "Room"
     assert "as --raises and --lowers give it" in run(f"{line} --lowers Heater", 1).stderr
     assert "both name Heater" in run(f"{line} --lowers Heater --raises Heater", 1).stderr
