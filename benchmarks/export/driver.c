@@ -5,7 +5,7 @@
 
 #include "dad.h"
 
-enum { STEP, COAST, RESTART, SAVE, RESTORE };
+enum { STEP, COAST, RESTART, SAVE, RESTORE, PAUSE };
 
 /* Each argument has a block of its own, so that the address sanitiser sees any read past its end. */
 static double *take(int count) {
@@ -31,10 +31,13 @@ static void step(dad_controller *controller, const double *head) {
     }
     signals.applied = head[10] ? blocks[8] : NULL;
     signals.skipped = (int32_t)head[1];
-    give(head[0] == STEP ? dad_step(controller, x, &signals, &a) : dad_coast(controller, &signals, &a));
+    if (head[0] == PAUSE) give(dad_pause(controller, signals.skipped, &a));
+    else give(head[0] == STEP ? dad_step(controller, x, &signals, &a) : dad_coast(controller, &signals, &a));
     give((double)a.t), give((double)a.violations), give(a.status), give(a.breach), give(a.violated);
     give(a.is_protected), give(a.guaranteed), give(a.level), give(a.iterations);
+    give(a.trusted), give((double)a.longest_lapse);
     fwrite(a.u, sizeof a.u, 1, stdout);
+    fwrite(a.set_point, sizeof a.set_point, 1, stdout);
     fwrite(a.expected, sizeof a.expected, 1, stdout);
     for (int k = 0; k < 9; k++) free(blocks[k]);
     free(x);
@@ -47,7 +50,7 @@ int main(void) {
     for (double head[11]; fflush(stdout), fread(head, sizeof head, 1, stdin) == 1;) {
         if (head[0] == SAVE) fwrite(dad_save(&controller), sizeof(dad_state), 1, stdout);
         else if (head[0] == RESTORE) {
-            double *saved = take(sizeof(dad_state) / sizeof *saved);
+            double *saved = take((int)head[1]);
             give(dad_restore(&controller, saved));
             free(saved);
         } else if (head[0] == RESTART) dad_init(&controller);

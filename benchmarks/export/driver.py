@@ -30,7 +30,7 @@ ERRORS = (
     "other design",
     "not in design",
 )
-_STATUSES = ("ok", "fallback", "recovering", "backup")
+_STATUSES = ("ok", "fallback", "recovering", "backup", "paused")
 # For each bit of a breach, words that the Python controller's message has too.
 BREACHES = (
     "no disturbance in W",
@@ -43,6 +43,7 @@ BREACHES = (
     "more violations than the bound allows",
     "too many samples",
     "only guessed",
+    "the model does not fit the plant",
 )
 _FORECASTS = (
     "known",
@@ -55,7 +56,7 @@ _FORECASTS = (
     "preferred_upper",
     "applied",
 )
-_STEP, _COAST, _RESTART, _SAVE, _RESTORE = range(5)
+_STEP, _COAST, _RESTART, _SAVE, _RESTORE, _PAUSE = range(6)
 
 Message = dict[str, Any]
 
@@ -69,7 +70,10 @@ def compiled(folder: Path, main: Path, flags: Sequence[str], more: Sequence[str]
 
 
 class Compiled:
-    """The C keeps no sample numbers, so this turns a jump into `skipped` and answers a repeat itself."""
+    """The C keeps no sample numbers, so this turns a jump into `skipped` and answers a repeat itself.
+
+    A request with "x" is a step, one with "pause" a pause, and any other a missed sample.
+    """
 
     kills = 0
 
@@ -86,8 +90,9 @@ class Compiled:
 
     def ask(self, request: Message, cut_off: bool = False) -> Message:
         sample, (before, answer) = request.get("sample"), self._last
-        if sample is None or sample != before:
-            answer = self._step(request, 0 if sample is None or before is None else sample - before - 1)
+        if sample is None or sample != before or "pause" in request or answer["status"] == "paused":
+            skipped = 0 if sample is None or before is None else sample - before - 1
+            answer = self._step(request, skipped + (sample is not None and sample == before))
         if "error" not in answer:
             self._last = sample, answer
         if cut_off:
@@ -103,7 +108,7 @@ class Compiled:
 
     def restore(self, saved: bytes) -> str:
         """The error, if there is one."""
-        self._send(_RESTORE, body=saved.ljust(self.state_bytes, b"\xff"))  # an earlier version may be shorter
+        self._send(_RESTORE, len(saved) // 8, body=saved)  # an earlier version is shorter
         return ERRORS[int(self._numbers(1)[0])]
 
     def restart(self) -> None:
@@ -118,16 +123,21 @@ class Compiled:
         blocks = [np.asarray(request.get(key, ()), float) for key in ("x", *_FORECASTS)]
         rows = [block.size // width for block, width in zip(blocks[1:], self._widths, strict=True)]
         body = b"".join(block.tobytes() for block in blocks)
-        self._send(_STEP if "x" in request else _COAST, skipped, *rows, body=body)
-        numbers = self._numbers(10 + self._inputs + self._widths[1]).tolist()
-        error, t, violations, status, bits, violated, protected, guaranteed, level, passes = map(
-            int, numbers[:10]
+        self._send(
+            _PAUSE if "pause" in request else _STEP if "x" in request else _COAST, skipped, *rows, body=body
+        )
+        error, t, violations, status, bits, violated, protected, guaranteed, level, passes, trusted, lapse = (
+            map(int, self._numbers(12))
+        )
+        u, set_point, expected = (
+            self._numbers(size).tolist() for size in (self._inputs, self._inputs, self._widths[1])
         )
         if error:
             return {"error": ERRORS[error]}
         return {
-            "u": numbers[10 : 10 + self._inputs],
-            "expected": numbers[10 + self._inputs :],
+            "u": u,
+            "set_point": set_point,
+            "expected": expected,
             "t": t,
             "violations": violations,
             "status": _STATUSES[status],
@@ -137,6 +147,8 @@ class Compiled:
             "guaranteed": bool(guaranteed),
             "r": level or 1,
             "iterations": passes,
+            "trusted": bool(trusted),
+            "longest_lapse": lapse,
         }
 
     def _send(self, *head: int, body: bytes = b"") -> None:

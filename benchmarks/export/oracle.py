@@ -2,6 +2,7 @@
 
 The Python controller gets the C's input as its policy's, so the two stay in step. It leaves an admissible
 input as it is, and keeps its own account, state and breaches. Its own policy says what the input should be.
+While the model is set aside, its own backup must give the C's input.
 """
 
 import logging
@@ -10,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.export.driver import BREACHES, Compiled, Message
-from online import Controller, Situation
+from online import Controller, Situation, Step
 from online.design import Design
 from online.design.plant import Array
 from online.design.scales import input_scale, state_scale
@@ -19,6 +20,7 @@ from online.policy.affine import AffinePolicy
 from online.policy.backup import BackupPolicy
 
 _SAME = 1e-6  # in natural units: within the room in the sets
+_EQUAL = ("t", "violated", "violations", "r", "protected", "trusted")
 
 
 class Checked:
@@ -36,16 +38,27 @@ class Checked:
             input_scale(design.plant),
             state_scale(design.plant)[: design.plant.measured],
         )
-        backup = None if design.sets else lambda situation: self._follow(situation, 1)
-        self._python = Controller(design, policy=lambda situation: self._follow(situation, 0), backup=backup)
+        self._python = Controller(design, policy=lambda situation: self._follow(situation, 0))
+        if not design.sets:  # as `backup=`, this would take the place of the PI loops too
+            runner = self._python._runner
+            runner._backup = runner._asking(lambda situation: self._follow(situation, 1))
+        self._paused = False
         self._u, self._other, self._sample = np.zeros(0), False, None
         self._best: Array | None = None
 
     def ask(self, request: Message, cut_off: bool = False) -> Message:
         answer = self.compiled.ask(request, cut_off)
-        if "sample" in request and request["sample"] == self._sample:
+        was_paused, self._paused = self._paused, "pause" in request
+        if "sample" in request and request["sample"] == self._sample and not (was_paused or self._paused):
             return answer
         assert "error" not in answer, answer
+        if self._paused:
+            self._sample = request.get("sample")
+            step = self._python.pause(sample=self._sample)
+            at = self._compared(answer, step)
+            assert answer["status"] == step.status, at
+            assert self._other or np.array_equal(step.u, answer["u"]), at
+            return answer
         arguments = {key: value for key, value in request.items() if key != "missed"}
         if self._other:
             arguments.setdefault("applied", self._u)
@@ -55,17 +68,9 @@ class Checked:
             step = (self._python.step if "x" in request else self._python.coast)(**arguments)
         finally:
             logging.disable(logging.NOTSET)
-        self._other, at = (
-            not np.array_equal(step.u, self._u),
-            f"step {step.t}: {answer}, and in Python {step}",
-        )
-
-        assert all(answer[key] == getattr(step, key) for key in ("t", "violated", "violations", "r")), at
+        self._other, at = not np.array_equal(step.u, self._u), self._compared(answer, step)
         recovering = answer["status"] == "recovering"
         assert recovering == (step.status == "recovering"), f"only one found an admissible input at {at}"
-        assert answer["protected"] == step.protected, at
-        assert _causes(answer["breach"]) == _causes(step.breach), at
-        assert answer["guaranteed"] <= step.guaranteed, at
         if recovering:
             self.recovery_gaps.append(float(np.abs((step.u - self._u) / self._u_scale).max()))
         else:
@@ -77,6 +82,17 @@ class Checked:
 
     def close(self) -> None:
         self.compiled.close()
+
+    def _compared(self, answer: Message, step: Step) -> str:
+        """Check all but the input. Returns the two answers in words."""
+        at = f"step {step.t}: {answer}, and in Python {step}"
+        assert all(answer[key] == getattr(step, key) for key in _EQUAL), at
+        assert answer["longest_lapse"] == self._python.counts["longest_lapse"], at
+        assert _causes(answer["breach"]) == _causes(step.breach), at
+        assert answer["guaranteed"] <= step.guaranteed, at
+        near = 100 * _SAME * self._y_scale.max()
+        assert np.allclose(step.set_point, answer["set_point"], 1e-9, near, equal_nan=True), at
+        return at
 
     def _follow(self, situation: Situation, which: int) -> Array:
         try:

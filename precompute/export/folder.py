@@ -23,6 +23,7 @@ from precompute.export.memory import Memory, memory_needed
 from precompute.export.names import check_prefix, identifiers, plain, prefixed
 from precompute.export.nearest import add_problems
 from precompute.export.program import add_program
+from precompute.export.supervisor import add_supervisor
 from precompute.export.tables import ExportError, Tables, literal
 from precompute.export.targets import add_targets
 
@@ -93,6 +94,7 @@ def design_tables(design: Design, single: bool) -> Tables:
     prediction = Prediction(replace(design, plant=chain.plant))
     add_margins(tables, design, prediction, add_program(tables, design, chain, prediction, grips))
     add_problems(tables, chain)
+    add_supervisor(tables, design)
     return tables
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from precompute.export.tables import Tables
 
 # On a Cortex-M4 with gcc -O2, the routines for doubles included. A test holds the examples to these.
-_CODE = 16_800
+_CODE = 19_000
 _STACK = 600
+_COUNTERS = 120  # the part of the state that has one size for every design
 
 
 class Memory(NamedTuple):
@@ -39,6 +40,8 @@ def memory_needed(tables: Tables) -> Memory:
         + (m if size["BIASED"] else 1)
         + max(plan, 1)
         + max(2 * m * size["PROMISES"], 1)
+        + 2 * m
+        + 4 * inputs
     )
     indices = (1 if rows <= 128 else 2) * held + rows
     solver = 8 + indices + -indices % real + real * (2 * rows + 2 * held + max(held * (held - 1) // 2, 1))
@@ -56,5 +59,9 @@ def memory_needed(tables: Tables) -> Memory:
     work += -work % 8 + scratch
     boxes = size["HORIZON"] if size["CONDITIONAL"] else 1
     choice = inputs + plan + n + (n + inputs) * bool(size["CORNERS"])
-    stack = _STACK + 8 * (4 * choice + 4 * n + size["KNOWN"]) + 2 * real * boxes * size["DISTURBANCES"]
-    return Memory(tables.bytes, _CODE, 64 + 8 * doubles, work + -work % 8, stack)
+    stack = (
+        _STACK
+        + 8 * (4 * choice + 4 * n + size["KNOWN"] + m + inputs)
+        + 2 * real * boxes * size["DISTURBANCES"]
+    )
+    return Memory(tables.bytes, _CODE, _COUNTERS + 8 * doubles, work + -work % 8, stack)

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import precompute
-from benchmarks.export.driver import NO_SOLVER, WARNINGS, Compiled
+from benchmarks.export.driver import NO_SOLVER, SANITISED, WARNINGS, Compiled
 from benchmarks.export.hostile import against_enemy
 from benchmarks.export.loop import missing_tools, on_cortex_m4
 from benchmarks.export.scenarios import scenario, with_alpha
@@ -68,6 +68,8 @@ def test_make_builds_a_run_that_answers_each_line_at_once(paper_artifact, paper_
             )
             x = plant.A @ x + plant.B @ [float(u)] + push
         assert len(ask("coast")) == 3
+        assert ask("pause") == ["paused"]
+        assert ask("coast")[0] == ask("pause 1")[0] == "error:"
 
 
 def test_the_same_artifact_gives_the_same_files_and_none_of_the_users_is_lost(paper_artifact, tmp_path):
@@ -206,14 +208,17 @@ def test_the_paper_in_closed_loop_on_a_cortex_m4(paper_design, tmp_path):
     memory = export(loop.design, single=True).memory
     assert memory.state + memory.work == board.controller
     assert (memory.flash, memory.ram) == pytest.approx((board.flash, board.controller + board.stack), rel=0.1)
-    assert board.flash <= 24_000
+    assert board.flash <= 26_000
 
 
 def test_state_of_version_1_is_still_taken(tmp_path):
     """It was saved after the steps below, by the export of this artifact on a little-endian machine."""
     fixtures = EXAMPLES.parent / "tests" / "fixtures"
     design = with_alpha(design := load(fixtures / "explicit_v1.h5"), design.settings.alpha)
-    python, driver = Controller(design), Compiled(design, tmp_path, True, ["-O0"])
+    python, driver = (
+        Controller(design),
+        Compiled(design, tmp_path, True, SANITISED),
+    )  # sees a read past its end
     python.step([21], [2.5])
     python.step([17], [2.5])
     python.coast([2.5])
@@ -221,6 +226,7 @@ def test_state_of_version_1_is_still_taken(tmp_path):
     answer, step = driver.ask({"missed": True, "known": [2.5]}), python.coast([2.5])
     driver.close()
     assert (answer["t"], answer["violations"], answer["protected"]) == (3, step.violations, step.protected)
+    assert answer["trusted"]
     assert not answer["guaranteed"]
 
 
@@ -229,7 +235,7 @@ def test_a_state_with_hidden_states_in_doubt_goes_on(name, tmp_path):
     """Each was saved after readings of 22, 21 and 25 at −10 outside. The last is a breach."""
     fixtures = EXAMPLES.parent / "tests" / "fixtures"
     design = with_alpha(load(fixtures / "hidden_v2.h5"), 0.2)
-    driver = Compiled(design, tmp_path, False, ["-O0"])
+    driver = Compiled(design, tmp_path, False, SANITISED if "v1" in name else ["-O0"])
     assert not driver.restore((fixtures / name).read_bytes())
     answers, x, u, plant = [], np.array([25.0, 12.0]), [10.0], design.plant
     for _ in range(4):

@@ -22,6 +22,7 @@
 #include "dad_tube.h"
 #include "dad_estimate.h"
 #include "dad_monitor.h"
+#include "dad_trust.h"
 #include "dad_admissible.h"
 #include "dad_nearest.h"
 #include "dad_fallback.h"
@@ -29,32 +30,55 @@
 
 #include "dad_solver.h"
 #include "dad_margins.h"
+#include "dad_steering.h"
 #include "dad_policy.h"
 #include "dad_safeguard.h"
 
-#define DAD_STATE_VERSION (DAD_OBSERVED ? 2 : 1) /* the oldest that can hold the design's state */
+#include "dad_loops.h"
+#include "dad_set_points.h"
+#include "dad_supervisor.h"
+
+#define DAD_STATE_VERSION 2
+
+/* The part of an answer that the state holds. */
+static void dad_report(const dad_state *s, unsigned breach, dad_answer *answer) {
+    answer->t = s->t < 0 ? 0 : s->t;
+    answer->violations = s->violations;
+    answer->breach = breach;
+    answer->is_protected = s->is_protected;
+    answer->guaranteed = s->guaranteed;
+    answer->trusted = !dad_aside(s);
+    answer->longest_lapse = s->trust.longest;
+    DAD_EACH(j, DAD_INPUTS)
+        answer->set_point[j] = dad_point_state[j] < 0 || s->paused ? (double)NAN : s->thermostat[j].sent;
+}
 
 /* Count the violation, update the account, and choose an admissible input. */
 static void dad_sample(dad_controller *c, const double *x, const dad_signals *in, dad_answer *answer) {
     dad_state *s = &c->state;
     double known[DAD_SOME(DAD_KNOWN)] = {0};
     dad_decision d;
+    dad_past past;
+    dad_reading reading;
     unsigned breach = 0;
     dad_tightening ways[DAD_OBSERVED ? 4 : 1];
     int unseen, way_count, on_backup, guarded;
     DAD_EACH(i, DAD_KNOWN) known[i] = dad_tame(in->known.values[i]);
 
+    dad_recall(s, &past);
     if (in->applied) dad_note_applied(s, in->applied);
-    if (in->skipped && s->t >= 0) breach |= dad_skip(s, in->skipped, known);
+    if (in->skipped && !dad_afresh(s)) breach |= dad_skip(s, in->skipped, known);
     unseen = !x || s->missed;
-    breach |= x ? dad_measure(s, &c->work, x, known) : dad_go_blind(s);
+    breach |= x ? dad_measure(s, &c->work, x, known, &reading) : dad_go_blind(s);
     breach |= dad_judge_known(known) | dad_judge_hard(s, unseen);
     if (DAD_TUBE && (breach || !x || !s->is_protected)) s->part = DAD_NO_PART;
 
     answer->violated = s->t >= 0 && dad_violates(s, in);
     if (s->t < 0) s->t = 0;
     else dad_count(s, answer->violated, 1);
+    s->paused = 0;
     answer->level = dad_level(s);
+    if (x) dad_supervise(s, in, &past, &reading, answer->violated);
     if (DAD_PROMISES) breach |= dad_renew(s, in);
 
     on_backup = !DAD_TOP && answer->level == 0;
@@ -63,14 +87,20 @@ static void dad_sample(dad_controller *c, const double *x, const dad_signals *in
     d.searched = 0;
     way_count = s->columns ? dad_tightenings(s, known, ways) : 0;
     dad_locate(&d.at, s, known);
-    dad_pose(d.work, s, in, on_backup ? 0 : dad_confidence(s));
-    answer->status = dad_admit(&d, dad_fewer(answer->level, DAD_TOP), ways, way_count);
-    if (on_backup) dad_back_up(&d, in, answer->status);
-    if (on_backup && answer->status == DAD_STATUS_OK) answer->status = DAD_STATUS_BACKUP;
-    if (!dad_enforce(&d)) answer->status = DAD_STATUS_RECOVERING;
+    if (dad_aside(s)) {
+        dad_take_over(&d, s, in);
+        answer->status = DAD_STATUS_BACKUP;
+    } else {
+        dad_pose(d.work, s, in, on_backup ? 0 : dad_confidence(s));
+        answer->status = dad_admit(&d, dad_fewer(answer->level, DAD_TOP), ways, way_count);
+        if (on_backup) dad_back_up(&d, in, answer->status);
+        if (on_backup && answer->status == DAD_STATUS_OK) answer->status = DAD_STATUS_BACKUP;
+    }
+    if (!dad_enforce(&d) && !dad_aside(s)) answer->status = DAD_STATUS_RECOVERING;
 
-    guarded = d.at.tightening ? d.at.tightening->protects : s->missed < DAD_LOST;
-    if (answer->status == DAD_STATUS_RECOVERING) breach |= x ? DAD_BREACH_OUTSIDE_SETS : DAD_BREACH_IN_DOUBT;
+    guarded = !dad_aside(s) && (d.at.tightening ? d.at.tightening->protects : s->missed < DAD_LOST);
+    if (dad_aside(s)) breach |= DAD_BREACH_SET_ASIDE;
+    else if (answer->status == DAD_STATUS_RECOVERING) breach |= x ? DAD_BREACH_OUTSIDE_SETS : DAD_BREACH_IN_DOUBT;
     else if (DAD_TOP && !guarded && (breach || s->in_breach)) breach |= DAD_BREACH_UNSETTLED;
     if (dad_overdrawn(s)) breach |= DAD_BREACH_OVERDRAWN;
     s->is_protected = DAD_TOP && guarded && !dad_overdrawn(s) && answer->status != DAD_STATUS_RECOVERING;
@@ -85,14 +115,11 @@ static void dad_sample(dad_controller *c, const double *x, const dad_signals *in
     memcpy(s->u, d.choice.u, sizeof s->u);
     memcpy(s->predicted, d.choice.point, sizeof s->predicted);
     DAD_EACH(i, DAD_PLAN) s->plan[i] = d.choice.point[DAD_PLACE + i];
+    if (DAD_THERMOSTATS) dad_choose_set_points(s, in);
 
     memcpy(answer->u, s->u, sizeof answer->u);
     memcpy(answer->expected, s->predicted, sizeof answer->expected);
-    answer->t = s->t;
-    answer->violations = s->violations;
-    answer->breach = breach;
-    answer->is_protected = s->is_protected;
-    answer->guaranteed = s->guaranteed;
+    dad_report(s, breach, answer);
     answer->iterations = DAD_MAX_ITERATIONS - d.passes + d.searched;
 }
 
@@ -142,15 +169,17 @@ static dad_error dad_refusal_of_wishes(const dad_signals *in) {
     return DAD_OK;
 }
 
+static inline int dad_begun(const dad_state *s) { return s->version == DAD_STATE_VERSION && s->design == DAD_DESIGN; }
+
 /* Everything is checked before anything is changed. */
 static dad_error dad_refusal(const dad_controller *c, const double *x, const dad_signals *in,
                              const dad_answer *answer) {
     dad_error error;
     if (!c || !answer || in->skipped < 0 || (DAD_KNOWN && !in->known.rows)) return DAD_MISSING;
-    if (c->state.version != DAD_STATE_VERSION || c->state.design != DAD_DESIGN) return DAD_DAMAGED;
+    if (!dad_begun(&c->state)) return DAD_DAMAGED;
     if ((x && !dad_all_finite(x, DAD_MEASURED)) || (in->applied && !dad_all_finite(in->applied, DAD_INPUTS)))
         return DAD_NOT_FINITE;
-    if (!x && c->state.t < 0) return DAD_NO_MEASUREMENT;
+    if (!x && dad_afresh(&c->state)) return DAD_NO_MEASUREMENT;
     if ((error = dad_refusal_of_wishes(in)) != DAD_OK) return error;
     if (in->known.rows | in->reference.rows | in->price.rows | in->lower.rows | in->upper.rows)
         return dad_refusal_of_forecasts(in);
@@ -173,6 +202,35 @@ dad_error dad_step(dad_controller *controller, const double *x, const dad_signal
 
 dad_error dad_coast(dad_controller *controller, const dad_signals *signals, dad_answer *answer) {
     return dad_answer_to(controller, NULL, signals, answer);
+}
+
+/* Keep the counts, and forget all of the plant but its last input. */
+DAD_RARE dad_error dad_pause(dad_controller *controller, int32_t skipped, dad_answer *answer) {
+    dad_state *s;
+    unsigned breach = 0;
+    int in_U;
+    if (!controller || !answer || skipped < 0) return DAD_MISSING;
+    s = &controller->state;
+    if (!dad_begun(s)) return DAD_DAMAGED;
+    if (!dad_afresh(s)) breach = dad_skip(s, skipped, dad_D_middle);
+    if (breach) s->in_breach = 1, s->guaranteed = 0;
+    s->paused = 1;
+    s->is_protected = s->has_plan = 0;
+    s->missed = 0;
+    s->part = DAD_NO_PART;
+    dad_clear(s);
+    memset(s->ease, 0, sizeof s->ease);
+    memcpy(s->bias, dad_centre, sizeof s->bias);
+
+    in_U = s->has_input && dad_in_U(s->u);
+    DAD_EACH(j, DAD_INPUTS) in_U &= dad_U[0][j] <= s->u[j] && s->u[j] <= dad_U[1][j];
+    memcpy(answer->u, in_U ? s->u : dad_anchor, sizeof answer->u);
+    DAD_EACH(i, DAD_MEASURED) answer->expected[i] = (double)NAN;
+    answer->status = DAD_STATUS_PAUSED;
+    answer->violated = answer->iterations = 0;
+    answer->level = dad_level(s);
+    dad_report(s, breach, answer);
+    return DAD_OK;
 }
 
 DAD_RARE void dad_init(dad_controller *controller) {
@@ -201,9 +259,10 @@ DAD_RARE const dad_state *dad_save(dad_controller *controller) {
     return &controller->state;
 }
 
-/* Version 1 had fewer columns, and in place of `hidden` one number, which was 0 once a start had died away. */
+/* Version 1 had fewer columns, and in place of `hidden` one number, which was 0 once a start had died away.
+ * It ended before `trust`. */
 #define DAD_HEAD_1 (offsetof(dad_state, error) + DAD_COLUMNS_1 * DAD_STATES * sizeof(double))
-#define DAD_TAIL (sizeof(dad_state) - offsetof(dad_state, bias))
+#define DAD_TAIL (offsetof(dad_state, trust) - offsetof(dad_state, bias))
 #define DAD_SIZE_1 (DAD_HEAD_1 + sizeof(double) + DAD_TAIL)
 
 /* Its hidden states are right if that number is 0 and no fault can have spoilt them. Otherwise they are unknown. */
@@ -211,9 +270,11 @@ static void dad_upgrade(dad_state *s, const unsigned char *saved) {
     unsigned char *bytes = (unsigned char *)s; /* which may be the very same */
     double excuse;
     memcpy(&excuse, saved + DAD_HEAD_1, sizeof excuse);
-    for (size_t i = 1; i <= DAD_TAIL; i++) bytes[sizeof *s - i] = saved[DAD_SIZE_1 - i];
+    for (size_t i = 1; i <= DAD_TAIL; i++) bytes[offsetof(dad_state, trust) - i] = saved[DAD_SIZE_1 - i];
     for (size_t i = 0; i < offsetof(dad_state, bias); i++) bytes[i] = i < DAD_HEAD_1 ? saved[i] : 0;
+    for (size_t i = offsetof(dad_state, paused); i < sizeof *s; i++) bytes[i] = 0;
     s->version = DAD_STATE_VERSION;
+    if (!DAD_OBSERVED) return;
     if (s->missed > 16) s->missed = DAD_LOST; /* as far as it followed a gap */
     else if (s->t >= 0 && (excuse > 0 || s->part || !(s->guaranteed || DAD_ONLY_LAGS))) {
         const int first = s->columns;
@@ -237,12 +298,14 @@ DAD_RARE dad_error dad_restore(dad_controller *controller, const void *saved) {
     if (head.version > DAD_STATE_VERSION || head.design != DAD_DESIGN) return DAD_OTHER_DESIGN;
     if (head.checksum != dad_checksum(saved, head.version == 1 ? DAD_SIZE_1 : sizeof *s)) return DAD_DAMAGED;
     s = &controller->state;
-    if (DAD_OBSERVED && head.version == 1) dad_upgrade(s, (const unsigned char *)saved);
+    if (head.version == 1) dad_upgrade(s, (const unsigned char *)saved);
     else if (saved != s) memcpy(s, saved, sizeof *s);
     if (DAD_OBSERVED) { /* a part holds only in the tube that it was made in, which its tolerance identifies */
         if (fabs(s->hidden[DAD_AT_TOLERANCE] - dad_tube_tolerance) > 1e-9 * dad_tube_tolerance) s->part = DAD_NO_PART;
         s->hidden[DAD_AT_TOLERANCE] = dad_tube_tolerance;
     }
+    if (!DAD_BACKED) memset(&s->trust, 0, sizeof s->trust); /* the state may be from a design with other loops */
+    DAD_EACH(j, DAD_INPUTS) if (dad_point_state[j] < 0) memset(s->thermostat + j, 0, sizeof *s->thermostat);
     memset(&controller->work, 0, sizeof controller->work);
     return DAD_OK;
 }

@@ -26,7 +26,7 @@ typedef enum {
     DAD_NOT_FINITE,     /* a NaN or an infinity. If a sensor has failed, call dad_coast */
     DAD_MISSING,        /* a null pointer, no known signals where the plant has them, or a negative count */
     DAD_NARROWER,       /* a bound is narrower than the design's */
-    DAD_NO_MEASUREMENT, /* dad_coast came before the first dad_step */
+    DAD_NO_MEASUREMENT, /* dad_coast came before the first dad_step, or after dad_pause */
     DAD_DAMAGED,        /* the state fails its checksum, or dad_init was not called */
     DAD_OTHER_DESIGN,   /* the state is from another design, or a later version of this code */
     DAD_NOT_IN_DESIGN   /* a state price or a preferred bound, where the problem file has none to replace */
@@ -36,7 +36,8 @@ typedef enum {
     DAD_STATUS_OK = 0,
     DAD_STATUS_FALLBACK,   /* the solver did not finish. The input is admissible, but may cost more */
     DAD_STATUS_RECOVERING, /* no input is admissible, and this one steers back */
-    DAD_STATUS_BACKUP      /* a design with no sets has spent its allowance */
+    DAD_STATUS_BACKUP,     /* the model is set aside, or a design with no sets has spent its allowance */
+    DAD_STATUS_PAUSED      /* the answer of dad_pause, which is not to be applied */
 } dad_status;
 
 /* The conditions of the guarantee that a step can find broken, as bits. */
@@ -50,7 +51,8 @@ enum {
     DAD_BREACH_IN_DOUBT = 64,      /* after missed samples, no input is sure to keep it inside them */
     DAD_BREACH_OVERDRAWN = 128,    /* there have been more violations than the bound allows */
     DAD_BREACH_LONG_GAP = 256,     /* too many samples in a row were missed to know the state */
-    DAD_BREACH_UNSETTLED = 512     /* since a breach the hidden states are only guessed */
+    DAD_BREACH_UNSETTLED = 512,    /* since a breach the hidden states are only guessed */
+    DAD_BREACH_SET_ASIDE = 1024    /* the model does not fit the plant, so the backup acts until it does again */
 };
 
 /* A row of values for each step. The first row is for now, and the last is held. No rows: not given. */
@@ -84,6 +86,9 @@ typedef struct {
     int guaranteed;   /* the conditions have held at every step so far */
     int level;        /* how many violations in a row the account can pay for */
     int iterations;   /* of the solver */
+    int trusted;      /* 0 while the model is set aside and the backup acts */
+    double set_point[DAD_INPUTS]; /* for each input's thermostat, or NaN where it has none */
+    int64_t longest_lapse;        /* the most violations so far in one spell under the backup */
 } dad_answer;
 
 typedef struct {
@@ -99,6 +104,10 @@ dad_error dad_step(dad_controller *controller, const double *x, const dad_signal
 
 /* A step with no measurement. It counts as a violation unless there provably was none. */
 dad_error dad_coast(dad_controller *controller, const dad_signals *signals, dad_answer *answer);
+
+/* For a sample at which the plant is off or in hand. It is neither a step nor a violation. Nor is any sample from
+ * here to the next dad_step, which starts afresh from its measurement. `skipped` is as in dad_signals. */
+dad_error dad_pause(dad_controller *controller, int32_t skipped, dad_answer *answer);
 
 /* The state with its checksum set: sizeof (dad_state) plain bytes to write to flash. */
 const dad_state *dad_save(dad_controller *controller);

@@ -6,7 +6,20 @@
 #define DAD_HIDDEN (DAD_STATES - DAD_MEASURED)
 #define DAD_LOST 101 /* as `missed`: nothing bounds the error */
 
+/* What explains a reading: a disturbance, perhaps only the error of the estimate, or nothing. */
+enum dad_verdict { DAD_BY_W, DAD_BY_THE_ERROR, DAD_BY_NOTHING };
+
+typedef struct {
+    double innovation[DAD_MEASURED]; /* the reading less its prediction */
+    int was_predicted;               /* whether there was one */
+    int follows_one;                 /* and that came from the reading of the sample before */
+    enum dad_verdict verdict;
+} dad_reading;
+
 static void dad_resting_input(dad_work *w, const double *given, double *u);
+
+/* Whether there is no prediction to go on from. */
+static inline int dad_afresh(const dad_state *s) { return s->t < 0 || s->paused; }
 
 /* A x + E d + c: the next state with no input and no disturbance. */
 static void dad_drift(const double *x, const double *known, double *drift) {
@@ -38,7 +51,7 @@ static double dad_shown(dad_zonotope z, int ahead) {
  * the start, or from further off, it is put at rest, under the input that best explains the reading. A reading
  * that was `unexplained` may be false. */
 DAD_RARE static void dad_restart(dad_state *s, dad_work *w, const double *y, const double *known, int unexplained) {
-    int afresh = s->t < 0;
+    int afresh = dad_afresh(s);
     double z[DAD_MEASURED + DAD_KNOWN + 1 + DAD_INPUTS], rest[DAD_STATES];
     const int given = DAD_MEASURED + DAD_KNOWN + 1;
     dad_clear(s);
@@ -96,16 +109,19 @@ static void dad_model_errors(const dad_state *s, double *most) {
 }
 
 /* Go on from the last prediction to the reading x. Returns the breaches. */
-static unsigned dad_measure(dad_state *s, dad_work *w, const double *x, const double *known) {
-    double y[DAD_MEASURED], innovation[DAD_MEASURED], push[DAD_SOME(DAD_RECOVERED)], model_error[DAD_STATES];
-    const int tested = s->t >= 0 && s->missed < DAD_LOST;
+static unsigned dad_measure(dad_state *s, dad_work *w, const double *x, const double *known, dad_reading *reading) {
+    double *innovation = reading->innovation;
+    double y[DAD_MEASURED], push[DAD_SOME(DAD_RECOVERED)], model_error[DAD_STATES];
+    const int tested = !dad_afresh(s) && s->missed < DAD_LOST;
     int explained;
     DAD_EACH(i, DAD_MEASURED) y[i] = dad_tame(x[i]), innovation[i] = y[i] - s->predicted[i];
     explained = tested && dad_explained(s, w, innovation, push);
     if (explained && DAD_TUBE && s->part == DAD_FOLLOWING) dad_share_out(s, innovation, push);
     DAD_EACH(i, explained * DAD_PLAN) s->plan[i] += dad_dot(dad_plan_from_w[i], push, DAD_RECOVERED);
-    if (s->t >= 0 && !s->missed) DAD_EACH(i, DAD_BIASED * DAD_MEASURED)
-        s->bias[i] += dad_bias_gain * dad_clip(innovation[i] - s->bias[i], -2 * dad_width[i], 2 * dad_width[i]);
+    reading->was_predicted = !dad_afresh(s);
+    reading->follows_one = !dad_afresh(s) && !s->missed;
+    reading->verdict = (explained ? s->columns : DAD_OBSERVED) ? DAD_BY_THE_ERROR : DAD_BY_W;
+    if (tested && !explained) reading->verdict = DAD_BY_NOTHING;
     if (DAD_OBSERVED) dad_model_errors(s, model_error);
     memcpy(s->x, y, sizeof y);
     DAD_EACH(i, DAD_HIDDEN) s->x[DAD_MEASURED + i] =
@@ -115,6 +131,11 @@ static unsigned dad_measure(dad_state *s, dad_work *w, const double *x, const do
     else if (s->columns) dad_narrow(s, w, innovation, model_error);
     s->missed = 0;
     return tested && !explained ? DAD_BREACH_DISTURBANCE : 0;
+}
+
+static inline void dad_follow_bias(dad_state *s, const double *innovation) {
+    DAD_EACH(i, DAD_BIASED * DAD_MEASURED)
+        s->bias[i] += dad_bias_gain * dad_clip(innovation[i] - s->bias[i], -2 * dad_width[i], 2 * dad_width[i]);
 }
 
 /* Go on from the last prediction with no reading. Returns the breaches. */

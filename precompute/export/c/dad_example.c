@@ -28,8 +28,8 @@ int main(void) {
         }
         memcpy(flash, dad_save(&controller), sizeof flash);
 
-        printf("t = %d  x[0] = %8.4f  u[0] = %8.4f  violations = %d  protected = %d\n", (int)answer.t, x[0],
-               answer.u[0], (int)answer.violations, answer.is_protected);
+        printf("t = %d  x[0] = %8.4f  u[0] = %8.4f  violations = %d  protected = %d  trusted = %d\n", (int)answer.t,
+               x[0], answer.u[0], (int)answer.violations, answer.is_protected, answer.trusted);
         memcpy(x, answer.expected, sizeof x); /* here you would apply answer.u, wait, and measure */
     }
     return 0;

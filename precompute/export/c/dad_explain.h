@@ -110,6 +110,15 @@ DAD_RARE static int dad_reaches_zero(const dad_state *s, dad_work *w, const doub
     return 0;
 }
 
+/* Whether the least-squares disturbance explains an innovation by itself. */
+static inline int dad_fits(const double *innovation) {
+    DAD_EACH(k, DAD_W_TESTS) {
+        const double *test = dad_w_tests[k] + DAD_MEASURED, height = dad_dot(dad_w_tests[k], innovation, DAD_MEASURED);
+        if (!(test[0] <= height && height <= test[1])) return 0;
+    }
+    return 1;
+}
+
 /* The test itself. The state is still that of the last step. */
 static int dad_explained(const dad_state *s, dad_work *w, const double *innovation, double *push) {
     double error[DAD_MEASURED], rest[DAD_MEASURED];

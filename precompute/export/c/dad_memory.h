@@ -28,7 +28,23 @@ typedef struct {
 #define DAD_AT_CENTRE (DAD_OBSERVED ? 2 : 0)
 #define DAD_AT_PART (DAD_OBSERVED ? 2 + DAD_STATES : 0)
 
-/* It has no pointers and no padding. */
+/* The evidence against the model. All zeros are full trust. */
+typedef struct {
+    int64_t since;          /* the step at which the backup took over */
+    int64_t quiet;          /* steps of the probation that are served, or of the model since its return */
+    int64_t lapse, longest; /* violations under the backup since it took over, and the most there have been */
+    double errors, debt;
+    int32_t failures;  /* hand-overs that are not yet forgiven */
+    uint8_t been_back; /* whether the state has been inside its bounds since the debt began */
+    uint8_t aside, unused[2];
+} dad_trust;
+
+/* The last set point, and what has been learnt. The swing is 0 until one has been sent. */
+typedef struct {
+    double sent, offset, swing;
+} dad_thermostat;
+
+/* It has no pointers and no padding. Its size does not depend on the backup or the thermostats, which may change. */
 typedef struct {
     uint32_t checksum; /* CRC-32 of all that follows */
     uint32_t version;
@@ -45,7 +61,11 @@ typedef struct {
     int16_t columns; /* of `error` that are in use */
     int16_t missed;  /* 0 after a reading; DAD_LOST and more once nothing bounds the error */
     int16_t spare, part;
-    uint8_t has_input, has_plan, guaranteed, is_protected, in_breach, unused[3];
+    uint8_t has_input, has_plan, guaranteed, is_protected, in_breach, paused, has_margin, unused;
+    dad_trust trust;                /* version 1 ended before this */
+    double margin[2][DAD_MEASURED]; /* on the lower bounds and on the upper */
+    double integral[DAD_INPUTS];    /* of the backup's loops, while they act */
+    dad_thermostat thermostat[DAD_INPUTS];
 } dad_state;
 
 #if DAD_ROWS <= 128

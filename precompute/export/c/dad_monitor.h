@@ -14,7 +14,12 @@ DAD_OPTIONAL static double dad_bound_at(const dad_signals *in, int side, int ste
     return dad_sided(side, dad_row_at(given, step, DAD_MEASURED)[state]) - dad_noise[state];
 }
 
-/* How far such a bound lies outside the design's. */
+/* How far a reading lies past the present bound. */
+static inline double dad_excess(const dad_state *s, const dad_signals *in, int side, int state) {
+    return dad_sided(side, s->x[state]) - dad_bound_at(in, side, 0, state);
+}
+
+/* How far a bound lies outside the design's. */
 static inline double dad_ease_of(int side, int state, double bound) {
     return bound > dad_X[side][state] ? bound - dad_X[side][state] : 0;
 }
@@ -54,8 +59,11 @@ DAD_RARE static int dad_past_given(const dad_state *s, const dad_signals *in) {
     return 0;
 }
 
+static inline int dad_aside(const dad_state *s) { return DAD_BACKED && s->trust.aside; }
+
 /* v_t. A missed sample is a violation unless it provably was not. With no signals, the promised bounds count. */
 static int dad_violates(const dad_state *s, const dad_signals *in) {
+    if (s->missed && dad_aside(s)) return DAD_BOUNDED; /* a model that is set aside proves nothing */
     if (s->missed && !DAD_PROMISES && s->is_protected && dad_level(s) == 0) return 0; /* it was sure to be in X */
     if (s->missed >= DAD_LOST) return DAD_BOUNDED;
     if (in && !s->missed && !in->lower.rows && !in->upper.rows) {
@@ -73,7 +81,7 @@ static int dad_violates(const dad_state *s, const dad_signals *in) {
 static unsigned dad_judge_hard(const dad_state *s, int unseen) {
     const int in_doubt = unseen && !s->is_protected;
     unsigned breach = 0;
-    DAD_EACH(side, DAD_HARD ? 2 : 0) DAD_EACH(i, s->t < 0 ? DAD_MEASURED : DAD_STATES) {
+    DAD_EACH(side, DAD_HARD ? 2 : 0) DAD_EACH(i, dad_afresh(s) ? DAD_MEASURED : DAD_STATES) {
         const double value = dad_sided(side, s->x[i]);
         if (!s->missed && !(value <= dad_hard[side][i])) return DAD_BREACH_HARD;
         if (in_doubt && (s->missed >= DAD_LOST || !(dad_outermost(s, side, i) <= dad_hard[side][i])))

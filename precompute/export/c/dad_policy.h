@@ -9,12 +9,19 @@
 #define DAD_ASTRAY ((dad_real)1e6) /* in natural units: the policy sees nothing as further off than this */
 #define DAD_ROUNDS 30              /* of dad_plan_ahead */
 
-/* How much wider than the design's a bound is planned to be. After a missed sample the next bounds are drawn
+/* How far the plan draws a bound in: by its steering margin. After a missed sample the next bounds are also drawn
  * in by the prediction's error, but not past their middle. */
+static double dad_planned_margin(const dad_state *s, const dad_signals *in, int side, int step, int state) {
+    const double margin = s->has_margin ? dad_drawn_in(s, in, side, step, state) : 0;
+    double band = 0;
+    if (step > 1 || !s->missed) return margin;
+    DAD_EACH(each, 2) band += dad_steered_bound(s, in, each, step, state);
+    return margin + dad_min(dad_radius(s, state), band / 2);
+}
+
+/* How much wider than the design's a bound is planned to be. */
 static double dad_planned_ease(const dad_state *s, const dad_signals *in, int side, int step, int state) {
-    const double bound = dad_bound_at(in, side, step, state), ease = dad_ease_of(side, state, bound);
-    if (step > 1 || !s->missed) return ease;
-    return ease - dad_min(dad_radius(s, state), (bound + dad_bound_at(in, !side, step, state)) / 2);
+    return dad_ease_of(side, state, dad_bound_at(in, side, step, state)) - dad_planned_margin(s, in, side, step, state);
 }
 
 /* Add each entry of a forecast, less its usual value, times its band. */
@@ -80,7 +87,8 @@ static void dad_pose_state(dad_work *w, const dad_state *s, const dad_estimate *
 }
 
 DAD_OPTIONAL static void dad_pose_bounds(dad_work *w, const dad_state *s, const dad_signals *in) {
-    DAD_EACH(step, in->lower.rows || in->upper.rows ? DAD_HORIZON : 1) DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
+    const int steps = in->lower.rows || in->upper.rows || s->has_margin ? DAD_HORIZON : 1;
+    DAD_EACH(step, steps) DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
         const int slot = dad_bound_slots[step][side * DAD_MEASURED + i];
         if (slot >= 0)
             w->shared.solver.bound[slot] +=
@@ -89,17 +97,17 @@ DAD_OPTIONAL static void dad_pose_bounds(dad_work *w, const dad_state *s, const 
 }
 
 /* A preferred bound, which lies no further than the opposite real one. */
-static double dad_wish(const dad_signals *in, int side, int step, int i) {
+static double dad_wish(const dad_state *s, const dad_signals *in, int side, int step, int i) {
     const dad_forecast given = side ? in->preferred_upper : in->preferred_lower;
     const double wish = given.rows ? dad_sided(side, dad_row_at(given, step, DAD_MEASURED)[i]) : dad_preferred[side][i];
-    return dad_max(wish, -dad_bound_at(in, !side, step, i));
+    return dad_max(wish, dad_planned_margin(s, in, !side, step, i) - dad_bound_at(in, !side, step, i));
 }
 
 /* Move the rows of the preferred bounds from where the design has them. Two that cross meet half way. */
-static void dad_pose_preferred(dad_work *w, const dad_signals *in) {
+static void dad_pose_preferred(dad_work *w, const dad_state *s, const dad_signals *in) {
     DAD_EACH(step, DAD_PREFERRED * DAD_HORIZON) DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
         const int slot = dad_preferred_slots[step][side * DAD_MEASURED + i];
-        const double wish = dad_wish(in, side, step + 1, i), width = wish + dad_wish(in, !side, step + 1, i);
+        const double wish = dad_wish(s, in, side, step + 1, i), width = wish + dad_wish(s, in, !side, step + 1, i);
         const double moved = wish - dad_min(width, 0) / 2 - dad_max(dad_preferred[side][i], -dad_X[!side][i]);
         if (slot >= 0)
             w->shared.solver.bound[slot] +=
@@ -191,8 +199,8 @@ static void dad_pose(dad_work *w, const dad_state *s, const dad_signals *in, dad
     dad_estimate estimate;
     dad_estimate_at(&estimate, confidence, in);
     dad_pose_state(w, s, &estimate);
-    if (in->lower.rows || in->upper.rows || s->missed) dad_pose_bounds(w, s, in);
-    if (DAD_PREFERRED) dad_pose_preferred(w, in);
+    if (in->lower.rows || in->upper.rows || s->missed || s->has_margin) dad_pose_bounds(w, s, in);
+    if (DAD_PREFERRED) dad_pose_preferred(w, s, in);
     if (DAD_KNOWN || DAD_PROXIMAL || dad_has_wishes(in)) dad_pose_forecasts(w, in);
 }
 

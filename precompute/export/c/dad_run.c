@@ -1,10 +1,12 @@
 /* The controller on standard input and output.
  *
  * A line holds the measured states and then the known signals, with spaces or commas between them. The
- * answer is a line with the inputs, n_t, and 1 if the step is protected or else 0. For a sample with no
- * measurement, write `coast` in place of the states. A line that cannot be used gets `error: ...` and counts
- * for nothing, and the exit status is then 1.
+ * answer is a line with the inputs, n_t, 1 if the step is protected or else 0, and then the set point of each
+ * input that has a thermostat. For a sample with no measurement, write `coast` in place of the states. For one
+ * at which the plant is off, write `pause`, which gets `paused`. A line that cannot be used gets `error: ...`
+ * and counts for nothing, and the exit status is then 1.
  */
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -43,6 +45,11 @@ static const char *dad_answer_line(dad_controller *controller, char *line) {
     dad_signals signals;
     dad_answer answer;
     dad_error error;
+    if (strncmp(line, "pause", 5) == 0 && dad_read_numbers(line + 5, values, 0)) {
+        if ((error = dad_pause(controller, 0, &answer)) != DAD_OK) return dad_describe(error);
+        printf("paused\n");
+        return NULL;
+    }
     if (!dad_read_numbers(coasting ? line + 5 : line, values, states + DAD_KNOWN))
         return "give a number for each of: " DAD_LINE;
     memset(&signals, 0, sizeof signals);
@@ -51,7 +58,10 @@ static const char *dad_answer_line(dad_controller *controller, char *line) {
     error = coasting ? dad_coast(controller, &signals, &answer) : dad_step(controller, values, &signals, &answer);
     if (error != DAD_OK) return dad_describe(error);
     for (int j = 0; j < DAD_INPUTS; j++) printf("%.17g ", answer.u[j]);
-    printf("%.0f %d\n", (double)answer.violations, answer.is_protected);
+    printf("%.0f %d", (double)answer.violations, answer.is_protected);
+    for (int j = 0; j < DAD_INPUTS; j++)
+        if (!isnan(answer.set_point[j])) printf(" %.17g", answer.set_point[j]);
+    printf("\n");
     return NULL;
 }
 
