@@ -5,7 +5,8 @@ from typing import NamedTuple
 from precompute.export.tables import Tables
 
 # On a Cortex-M4 with gcc -O2, the routines for doubles included. A test holds the examples to these.
-_CODE = 19_000
+_CODE = 17_800
+_CODE_OF = {"BACKED": 2_000, "THERMOSTATS": 1_500}  # for a design that has a backup, or set points
 _STACK = 600
 _COUNTERS = 120  # the part of the state that has one size for every design
 
@@ -64,4 +65,5 @@ def memory_needed(tables: Tables) -> Memory:
         + 8 * (4 * choice + 4 * n + size["KNOWN"] + m + inputs)
         + 2 * real * boxes * size["DISTURBANCES"]
     )
-    return Memory(tables.bytes, _CODE, _COUNTERS + 8 * doubles, work + -work % 8, stack)
+    code = _CODE + sum(more * size[part] for part, more in _CODE_OF.items())
+    return Memory(tables.bytes, code, _COUNTERS + 8 * doubles, work + -work % 8, stack)

@@ -141,6 +141,14 @@ def test_two_controllers_with_hostile_names_link_into_one_cpp_program(paper_desi
     assert not [name for kind, name in symbols if kind in "bBCD"]
 
 
+def test_a_design_with_loops_builds_as_cpp_and_its_run_gives_set_points(tmp_path):
+    export(load(EXAMPLES.parent / "tests" / "fixtures" / "loops_v3.h5"), "room").write(tmp_path)
+    output(tmp_path, "g++", *WARNINGS[1:], "-O3", "-x", "c++", "room.c", "room_run.c", "-o", "run")
+    *_, violations, _, set_point = output(tmp_path, "./run", given="21 5\n").split()
+    assert violations == "0"
+    assert 20 < float(set_point) < 24
+
+
 def test_errors_change_nothing_and_damaged_state_is_refused(paper_design, tmp_path):
     driver = Compiled(paper_design, tmp_path, True)
     assert driver.ask({"missed": True}) == {"error": "no measurement"}
@@ -171,10 +179,10 @@ def test_errors_change_nothing_and_damaged_state_is_refused(paper_design, tmp_pa
         request = {"x": vast[0], "reference": vast[1], "price": vast[2], "applied": vast[3, :1]}
         request = {key: value for key, value in request.items() if rng.random() < 0.6}
         assert abs(driver.ask(request)["u"][0]) <= 12
-    after = driver.ask({"x": [0, 6]})
+    shaken, after = driver.save(), driver.ask({"x": [0, 6]})
     assert after["status"] == "ok"
     assert not after["protected"]
-    driver.restart()
+    assert not driver.restore(shaken)  # with the same margins, and a solver that starts cold
     assert after["u"] == pytest.approx(driver.ask({"x": [0, 6]})["u"], abs=1e-2)
     assert not driver.restore(saved)
     assert driver.ask({"x": [0, 6]})["t"] == 3

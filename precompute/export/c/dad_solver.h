@@ -197,6 +197,21 @@ DAD_RARE static void dad_refresh(dad_work *w, int size) {
     while (s->size < size && dad_extend(s, s->held[s->size], w->scratch.solve.a)) continue;
 }
 
+/* The working set has room for one side of each soft row, but margins can make the two cross, and then both pull.
+ * Let those meet half way, and start again. Returns whether any crossed. */
+DAD_RARE static int dad_uncross(dad_work *w) {
+    dad_real *bound = w->shared.solver.bound;
+    int crossed = 0;
+    DAD_EACH(r, DAD_PLAN_ROWS) {
+        if (!(dad_softness[r] > 0 && bound[r] + bound[DAD_ROWS + r] < 0)) continue;
+        bound[r] = (bound[r] - bound[DAD_ROWS + r]) / 2;
+        bound[DAD_ROWS + r] = -bound[r];
+        crossed = 1;
+    }
+    if (crossed) dad_refresh(w, 0);
+    return crossed;
+}
+
 /* Set the multipliers that hold the working set, or as near as they stay positive. Returns what to drop, or -1. */
 static inline int dad_hold(dad_work *w) {
     dad_solver *s = &w->shared.solver;
@@ -232,7 +247,8 @@ static dad_outcome dad_solve(dad_work *w, int *passes) {
         } else if ((added = dad_missed(w)) < 0) {
             if (dad_size(w->scratch.solve.y[0]) < DAD_OPEN) return DAD_SOLVED;
             outcome = DAD_INFEASIBLE; /* it has overflowed */
-        } else if (!dad_take_in(w, added)) outcome = DAD_INFEASIBLE;
+        } else if (s->size == DAD_CAPACITY && dad_uncross(w)) added = -1;
+        else if (!dad_take_in(w, added)) outcome = DAD_INFEASIBLE;
     }
     dad_primal(s, w->scratch.solve.y);
     if (outcome == DAD_INFEASIBLE) dad_refresh(w, 0);
