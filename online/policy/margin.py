@@ -24,12 +24,12 @@ class Margins:
     """A margin is (2, measured): on the lower bounds and on the upper. None stands for 0."""
 
     def __init__(self, plant: Plant, alpha: float) -> None:
-        self._width, self._most, self._alpha = widths(plant), state_scale(plant)[: plant.measured], alpha
+        self.width, self.most, self._alpha = widths(plant), state_scale(plant)[: plant.measured], alpha
 
     def steered(self, margin: Array | None, excess: Array) -> Array | None:
         """Under the model it grows by about any `excess` that there is to learn from. Elsewhere it fades."""
         margin = np.zeros_like(excess) if margin is None else margin
-        whole = self._width + margin
+        whole = self.width + margin
         least = LEAST_GROWTH * whole
         change = np.where(excess > 0, np.clip(excess, least, whole), -FADING * self._alpha * least)
         return self._kept(margin + change)
@@ -37,9 +37,9 @@ class Margins:
     def deepened(self, margin: Array | None, deeper: Array) -> Array | None:
         """Under the backup it grows by as much as a violation does, so that the next dip stays inside."""
         margin = np.zeros_like(deeper) if margin is None else margin
-        whole = self._width + margin
+        whole = self.width + margin
         return self._kept(margin + np.where(deeper > 0, np.minimum(deeper, whole), -BACKUP_FADING * whole))
 
     def _kept(self, margin: Array) -> Array | None:
-        margin = np.clip(margin, 0, self._most)
+        margin = np.clip(margin, 0, self.most)
         return margin if margin.any() else None

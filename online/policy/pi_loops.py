@@ -13,36 +13,36 @@ FLAT_OUT = 0.02  # of an input's scale: this near its limit, it has no more to g
 
 
 class PILoops:
-    """Each loop defends one side of its state's bounds. `_inward` turns that side into a lower one."""
+    """Each loop defends one side of its state's bounds. `inward` turns that side into a lower one."""
 
     def __init__(self, design: Design, backup: Backup) -> None:
         plant, self._backup = design.plant.as_read, backup
         self._U, self._near = plant.inputs.extent, FLAT_OUT * input_scale(plant)
-        self._state, self._sign = state, sign = backup.state.astype(int).clip(0), np.sign(backup.gain)
+        self.state, self.sign = state, sign = backup.state.astype(int).clip(0), np.sign(backup.gain)
         bounds = plant.states.extent[:, state]
-        self._side = np.array([defended(*each) for each in zip(bounds.T, sign, strict=True)])
-        self._inward = 1 - 2 * self._side
-        self._bound, opposite = np.sort(self._inward * bounds, axis=0)
-        self._aim, self._bounded = self._inward * backup.aim, np.isfinite(self._bound)
+        self.side = np.array([defended(*each) for each in zip(bounds.T, sign, strict=True)])
+        self.inward = 1 - 2 * self.side
+        self.bound, opposite = np.sort(self.inward * bounds, axis=0)
+        self.aim, self._bounded = self.inward * backup.aim, np.isfinite(self.bound)
         # No aim comes nearer to the opposite bound than it lies to its own.
-        self._furthest = np.maximum(opposite - np.where(self._bounded, self._aim - self._bound, 0), self._aim)
-        self._tracks = (design.cost.Q.diagonal()[state] > 0) & ~opposed(state, sign).any(axis=1)
-        self._two_way = (self._U[0] < 0) & (self._U[1] > 0)
+        self.furthest = np.maximum(opposite - np.where(self._bounded, self.aim - self.bound, 0), self.aim)
+        self.tracks = (design.cost.Q.diagonal()[state] > 0) & ~opposed(state, sign).any(axis=1)
+        self.two_way = (self._U[0] < 0) & (self._U[1] > 0)
         self.acts, self.start = bool(backup.gain.any()), np.clip(backup.start, *self._U)
 
     def aims(self, outlook: Outlook, margin: Array | None) -> Array:
         """Each moves with the tightest bound in sight, and inwards by any `margin` or to a reference."""
-        place, aim = (self._side, self._state), self._aim
+        place, aim = (self.side, self.state), self.aim
         tightest = (
-            self._inward * np.array([outlook.lower[1:].max(axis=0), outlook.upper[1:].min(axis=0)])[place]
+            self.inward * np.array([outlook.lower[1:].max(axis=0), outlook.upper[1:].min(axis=0)])[place]
         )
-        moved = np.subtract(tightest, self._bound, out=np.zeros(len(aim)), where=self._bounded)
-        moved[np.isinf(moved) & self._two_way] = 0  # at neither of its limits is such an input off
+        moved = np.subtract(tightest, self.bound, out=np.zeros(len(aim)), where=self._bounded)
+        moved[np.isinf(moved) & self.two_way] = 0  # at neither of its limits is such an input off
         if margin is not None:
-            moved += np.minimum(margin[place], (self._furthest - aim) / 2)
-        reference = np.minimum(self._inward * outlook.reference[0, self._state], self._furthest)
+            moved += np.minimum(margin[place], (self.furthest - aim) / 2)
+        reference = np.minimum(self.inward * outlook.reference[0, self.state], self.furthest)
         following = np.where(self._bounded, np.maximum(aim + moved, reference), reference)
-        return self._inward * np.where(self._tracks, following, aim + moved)
+        return self.inward * np.where(self.tracks, following, aim + moved)
 
     def inputs(self, y: Array | None, aims: Array, integral: Array) -> tuple[Array, Array]:
         """The inputs, and the next integral. With no reading, the integral alone acts.
@@ -51,14 +51,14 @@ class PILoops:
         """
         if y is None:
             return integral, integral
-        push = self._backup.gain * np.clip(aims - y[self._state], -1e20, 1e20)
+        push = self._backup.gain * np.clip(aims - y[self.state], -1e20, 1e20)
         u = np.clip(integral + push, *self._U)
         moving = u == integral + push
         return u, np.clip(integral + moving * push / self._backup.integral_time, *self._U)
 
     def flat_out(self, u: Array, past: NDArray[np.bool_]) -> bool:
         """Whether each input was at its helpful limit, if its state is `past` a bound: (2, measured)."""
-        wanted = self._sign * (1.0 * past[0] - past[1])[self._state]
+        wanted = self.sign * (1.0 * past[0] - past[1])[self.state]
         return not (
             (wanted > 0) & (u < self._U[1] - self._near) | (wanted < 0) & (u > self._U[0] + self._near)
         ).any()

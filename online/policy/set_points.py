@@ -20,7 +20,7 @@ SWING = 2.25  # mean deviations: a sawtooth reaches 2, and a normal distribution
 MOST_DEVIATION = 2.0  # swings: a larger one counts as this
 STANDBY = 0.1  # of an input's scale: a meter that shows less may show no work
 LEAST_SWING = 0.1  # of W
-_FAR = 1e15  # a bound that is lifted
+FAR = 1e15  # a bound that is lifted
 
 
 class SetPoints:
@@ -30,19 +30,19 @@ class SetPoints:
         plant, self._has = design.plant.as_read, thermostats.state >= 0
         self._state = i = thermostats.state.astype(int).clip(0)
         self._sign = sign = np.where(backup.gain < 0, -1.0, 1.0)
-        self._limits, self._step = (
+        self.limits, self._step = (
             np.sort(sign * [thermostats.lower, thermostats.upper], axis=0),
             thermostats.step,
         )
-        self._lead, self._width = thermostats.lead, widths(plant)[i]
+        self._lead, self.width = thermostats.lead, widths(plant)[i]
         near = FLAT_OUT * input_scale(plant)
         self._off, self._full = plant.inputs.extent[0] + near, plant.inputs.extent[1] - near
-        self._working = plant.inputs.extent[0] + STANDBY * input_scale(plant)
-        self._most = state_scale(plant)[i] / 2  # of the offset, and of the swing
+        self.working = plant.inputs.extent[0] + STANDBY * input_scale(plant)
+        self.most = state_scale(plant)[i] / 2  # of the offset, and of the swing
         move = most_move(plant.A, plant.B * input_scale(plant))[i]
-        first = np.minimum(self._width + move / 2, self._most / 2)
+        first = np.minimum(self.width + move / 2, self.most / 2)
         self._opposed = (i[:, None] == i) & (sign[:, None] != sign) & self._has
-        self._fresh = np.where(self._has, [np.nan * sign, 0 * sign, first], np.nan)
+        self.fresh = np.where(self._has, [np.nan * sign, 0 * sign, first], np.nan)
 
     def learnt(self, memory: Array | None, y: Array, earlier: Array | None, u: Array | None) -> Array | None:
         """The memory after a step that went from the state `earlier` to the reading y, in which u acted."""
@@ -52,13 +52,13 @@ class SetPoints:
         deviation, gaining = self._sign * (sent - y) - offset, self._sign * (y - earlier[self._state]) > 0
         # Nothing is learnt while the state drifts on the safe side, or the input is still catching up.
         behind = (deviation > swing) & (gaining | (u >= self._full))
-        learns = np.where(u > self._working, ~behind, deviation > 0) & ~np.isnan(sent)
+        learns = np.where(u > self.working, ~behind, deviation > 0) & ~np.isnan(sent)
         deviation = np.clip(deviation, -MOST_DEVIATION * swing, MOST_DEVIATION * swing)
         offset = offset + np.where(np.abs(deviation) > swing, HURRIED, AVERAGING) * deviation
         swing = swing + AVERAGING * (SWING * np.abs(deviation) - swing)
         bounded = (
-            np.clip(offset, -self._most, self._most),
-            np.clip(swing, LEAST_SWING * self._width, self._most),
+            np.clip(offset, -self.most, self.most),
+            np.clip(swing, LEAST_SWING * self.width, self.most),
         )
         return np.where(learns, [sent, *bounded], memory)
 
@@ -67,8 +67,8 @@ class SetPoints:
 
         A set point keeps its thermostat's cycle within the bounds, and clear of an opposing thermostat's.
         """
-        (_, offset, swing), sign, step = self._fresh if memory is None else memory, self._sign, self._step
-        near, far = np.sort(sign * bounds[:, self._state].clip(-_FAR, _FAR), axis=0)
+        (_, offset, swing), sign, step = self.fresh if memory is None else memory, self._sign, self._step
+        near, far = np.sort(sign * bounds[:, self._state].clip(-FAR, FAR), axis=0)
         least, most = near + offset + swing, far + offset - swing
         # Keep clear of an opposing thermostat's cycle. Two that cannot both be inside meet half way.
         other = np.where(self._opposed, -near - 2 * swing, np.inf).min(axis=1)
@@ -79,7 +79,7 @@ class SetPoints:
         point = np.maximum(point, _rounded(least, step, np.ceil))
         if y is not None:
             point = np.minimum(point, _rounded(sign * y[self._state] + self._lead, step, np.floor))
-        low, high = _rounded(self._limits[0], step, np.ceil), _rounded(self._limits[1], step, np.floor)
+        low, high = _rounded(self.limits[0], step, np.ceil), _rounded(self.limits[1], step, np.floor)
         return np.where(self._has, [sign * np.clip(point, low, high), offset, swing], np.nan)
 
     def wanted(self, u: Array, expected: Array, bounds: Array) -> Array:
@@ -89,7 +89,7 @@ class SetPoints:
     def drifting(self, expected: Array, bounds: Array) -> Array:
         """The bound, so that the thermostat does not hold up a state that is only drifting. Or far behind."""
         bound = bounds[(self._sign < 0).astype(int), self._state]
-        return np.where(np.abs(bound) < _FAR, bound, expected[self._state] - 4 * self._sign * self._most)
+        return np.where(np.abs(bound) < FAR, bound, expected[self._state] - 4 * self._sign * self.most)
 
 
 def _rounded(values: Array, step: Array, how: Callable[[Array], Array]) -> Array:

@@ -36,7 +36,7 @@ def _add_trust(tables: Tables, design: Design) -> None:
 def _add_steering(tables: Tables, design: Design) -> None:
     own = margin.Margins(design.plant.as_read, design.settings.alpha)
     tables.section("The steering margins")
-    tables.exact(first_push=own._width, most_margin=own._most, least_growth=margin.LEAST_GROWTH)
+    tables.exact(first_push=own.width, most_margin=own.most, least_growth=margin.LEAST_GROWTH)
     tables.exact(margin_fading=margin.FADING * design.settings.alpha, backup_fading=margin.BACKUP_FADING)
 
 
@@ -45,11 +45,11 @@ def _add_loops(tables: Tables, design: Design, backup: Backup) -> None:
     (lower, upper), near = plant.inputs.extent, FLAT_OUT * input_scale(plant)
     tables.section("The backup")
     tables.size(BACKED=own.acts)
-    tables.indices(loop_state=own._state, loop_side=own._side, loop_sign=own._sign)
-    tables.indices(loop_tracks=own._tracks.astype(int), loop_two_way=own._two_way.astype(int))
+    tables.indices(loop_state=own.state, loop_side=own.side, loop_sign=own.sign)
+    tables.indices(loop_tracks=own.tracks.astype(int), loop_two_way=own.two_way.astype(int))
     tables.exact(loop_gain=backup.gain, loop_integral_time=backup.integral_time, loop_start=own.start)
-    tables.exact(loop_usual_aim=own._aim, loop_bound=own._bound, loop_furthest=own._furthest)
-    tables.exact(loop_most_margin=(own._furthest - own._aim) / 2)
+    tables.exact(loop_usual_aim=own.aim, loop_bound=own.bound, loop_furthest=own.furthest)
+    tables.exact(loop_most_margin=(own.furthest - own.aim) / 2)
     tables.exact(input_off=lower + near, input_full=upper - near)
 
 
@@ -58,13 +58,13 @@ def _add_set_points(tables: Tables, design: Design, backup: Backup) -> None:
     tables.section("The set points")
     tables.size(THERMOSTATS=given is not None)
     tables.indices(point_state=zeros - 1 if given is None else given.state)
-    tables.exact(averaging=set_points.AVERAGING, hurried=set_points.HURRIED, lifted=set_points._FAR)
+    tables.exact(averaging=set_points.AVERAGING, hurried=set_points.HURRIED, lifted=set_points.FAR)
     tables.exact(deviations_a_swing=set_points.SWING, most_deviation=set_points.MOST_DEVIATION)
     if given is None:
         names = "point_step", "point_lead", "input_working", "first_swing", "least_swing", "most_swing"
         tables.exact(point_limits=[zeros, zeros], **dict.fromkeys(names, zeros))
         return
     own = set_points.SetPoints(design, given, backup)
-    tables.exact(point_limits=own._limits, point_step=given.step, point_lead=given.lead)
-    tables.exact(input_working=own._working, first_swing=np.nan_to_num(own._fresh[2]))
-    tables.exact(least_swing=set_points.LEAST_SWING * own._width, most_swing=own._most)
+    tables.exact(point_limits=own.limits, point_step=given.step, point_lead=given.lead)
+    tables.exact(input_working=own.working, first_swing=np.nan_to_num(own.fresh[2]))
+    tables.exact(least_swing=set_points.LEAST_SWING * own.width, most_swing=own.most)
