@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -24,8 +24,10 @@ from online.commands.cli import main
 from precompute import save
 
 CONTROLLERS = ("Python", "hostile policy", "scribbling policy", "C double", "C float", "killed")
+PLAIN = ("Python", "C double", "C float")  # those with the default policy that are quick enough for long runs
 STEPS_A_KILL = 20
-_ANSWER = ("u", "expected", "t", "violated", "violations", "r", "status", "breach", "protected", "guaranteed")
+_ANSWER = ("u", "t", "violated", "violations", "r", "status", "breach", "protected", "guaranteed", "trusted")
+_MAYBE_NAN = ("expected", "set_point")
 
 
 class Driver(Protocol):
@@ -38,7 +40,7 @@ def runs(case: Case, name: str, stories: Stories, kills: int) -> Iterator[tuple[
     """One of `CONTROLLERS`, before its first step, for each of the stories that it can take."""
     with tempfile.TemporaryDirectory() as folder:
         if name.startswith("C "):
-            with closing(Compiled(case.design, Path(folder), name == "C float", ["-O2"])) as compiled:
+            with closing(Exported(case.design, Path(folder), name == "C float", ["-O2"])) as compiled:
                 for story, steps in stories:
                     if story not in ("history", "carry-over"):
                         compiled.restart()
@@ -50,6 +52,19 @@ def runs(case: Case, name: str, stories: Stories, kills: int) -> Iterator[tuple[
         elif kills:
             with closing(Killed(case.design, Path(folder), np.random.default_rng(case.seed))) as killed:
                 yield killed, "everything", kills * STEPS_A_KILL
+
+
+@contextmanager
+def plain(design: Design, name: str) -> Iterator[Driver]:
+    """One of `PLAIN`, before its first step."""
+    if name == "Python":
+        yield Local(design)
+        return
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Exported(design, Path(folder), name == "C float", ["-O2"])) as compiled,
+    ):
+        yield compiled
 
 
 def hostile(situation: Situation) -> np.ndarray:
@@ -75,15 +90,34 @@ class Local:
         if cut_off:  # the step is counted and saved, and its answer is lost
             self.ask(request)
             self.restart(self.controller.design)
-        arguments = {key: value for key, value in request.items() if key != "missed"}
-        step = (self.controller.coast if "missed" in request else self.controller.step)(**arguments)
-        return {key: np.asarray(getattr(step, key)).tolist() for key in _ANSWER}
+        controller = self.controller
+        call = (
+            controller.pause
+            if "paused" in request
+            else controller.coast
+            if "missed" in request
+            else controller.step
+        )
+        step = call(**{key: value for key, value in request.items() if key not in ("missed", "paused")})
+        answer = {key: np.asarray(getattr(step, key)).tolist() for key in _ANSWER + _MAYBE_NAN}
+        return _with_nulls(answer) | {"longest_lapse": controller.counts["longest_lapse"]}
 
     def restart(self, design: Design) -> None:
         """Go on from the saved state with a new controller, which may be for another design."""
         text, other = self.controller.save_state(), design.plant is not self.controller.design.plant
         self.controller = self._make(design)
         self.controller.restore_state(text, carry_over=other)
+
+
+class Exported(Compiled):
+    def ask(self, request: Message, cut_off: bool = False) -> Message:
+        return _with_nulls(super().ask(request | ({"pause": True} if "paused" in request else {}), cut_off))
+
+
+def _with_nulls(answer: Message) -> Message:
+    """As in JSON, so that equal answers compare equal."""
+    lists = {key: answer[key] for key in _MAYBE_NAN if key in answer}
+    return answer | {key: [None if np.isnan(v) else v for v in values] for key, values in lists.items()}
 
 
 class Killed:

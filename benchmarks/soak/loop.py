@@ -9,13 +9,15 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.export.driver import Message
+from benchmarks.soak.checks import Failures
 from benchmarks.soak.drivers import Driver, Local
 from benchmarks.soak.plants import Array, Case
-from benchmarks.soak.referee import Failures, Referee
+from benchmarks.soak.referee import Referee
 from benchmarks.soak.stories import COASTED, LONG, MEASURED, SKIPPED, draw
 from benchmarks.soak.world import MOODS, PRESSING, World
 
 _PROMISED = 24  # rows of a schedule
+_PAUSES = (1, 1, 2, 5, 20, 100)  # samples
 _PRESSED, _REPAID = 15, 300  # steps: of pressure at the end, and within which a debt is waited for
 
 
@@ -30,6 +32,7 @@ class Soak:
         self._world = World(case, self._rng)
         self._referee = Referee(case, self._world, name, failures)
         self._t, self._gap, self._d = 0, 0, np.zeros(int("known" in case.tables))
+        self._idle = 0  # samples in pauses, by which a sample's number is ahead of its step's
         self._fickle = self._rng.choice([0.05, 1.0])  # the chance that the known signal changes
         self._acted: Array | None = None
         self._cost: Message = {}
@@ -66,6 +69,7 @@ class Soak:
         world.turn(*PRESSING)
         if self._story in ("start", "history"):
             u, referee.after = world.settle(), "a start at rest under some input"
+            referee.upset()
             if rng.random() < 0.6:  # with no bounds there is no range to say how far is too far
                 world.shift(
                     rng.uniform(-1, 1), 10 ** rng.uniform(-1, 2 * ("open" not in self._case.features))
@@ -95,15 +99,22 @@ class Soak:
         if t and rng.random() < self._fickle:
             self._d = np.full_like(self._d, rng.choice([-0.5, 1.0, 0.2]))
         d = self._d * (world.mood != "quiet")
+        if event == "pause" and sample == MEASURED:
+            self._pause(d)
+        elif self._gap == 1:
+            referee.upset()
         referee.arrive(t, self._schedule[t], sample == MEASURED)
         if event == "outside D" and sample == MEASURED and len(d):
-            d, referee.promised = np.array([1.001]), False
+            d = np.array([1.001])
+            referee.upset()
         if event == "taken back" and sample == MEASURED and setback:
-            self._schedule[t + 1 : t + 4], referee.promised = world.lower, False
+            self._schedule[t + 1 : t + 4] = world.lower
+            referee.upset()
         if sample == SKIPPED:
             referee.promised = False
         else:
-            request = {"sample": t} | ({"missed": True} if sample == COASTED else {"x": world.reading()})
+            request: Message = {"missed": True} if sample == COASTED else {"x": world.reading()}
+            request |= {"sample": t + self._idle}
             request |= self._cost | ({"known": d} if len(d) else {})
             request |= {"lower": self._schedule[t : t + _PROMISED]} if setback else {}
             self._ask(request | ({"applied": self._acted} if self._overridden else {}), event)
@@ -111,6 +122,25 @@ class Soak:
         self._advance(self._acted, d, event)
         referee.totals[f"events: {event}"] += event is not None
         self._t += 1
+
+    def _pause(self, d: Array) -> None:
+        """The plant is in hand for some samples. The controller hears of the first, and of some others."""
+        rng, referee, driver, world = self._rng, self._referee, self._driver, self._world
+        u = world.by_hand()
+        for i in range(rng.choice(_PAUSES)):
+            if i == 0 or rng.random() < 0.3:
+                request = {"sample": self._t + self._idle, "paused": True}
+                answer = driver.ask(request, rng.random() < 0.1)
+                if rng.random() < 0.2:
+                    referee.expect(driver.ask(request) == answer, "a repeated pause gets another answer")
+                referee.judge_pause(answer)
+            world.advance(u, d)
+            world.suffer(None)
+            self._idle += 1
+            referee.totals["paused samples"] += 1
+        if self._overridden or rng.random() < 0.7:  # or else a rate counts from the last answer
+            self._acted, self._overridden = u, True
+        referee.resume(self._case)
 
     def _ask(self, request: Message, event: str | None) -> None:
         rng, referee, driver, befores = self._rng, self._referee, self._driver, [self._acted]
@@ -122,6 +152,7 @@ class Soak:
             self._case, self._successor = self._successor, self._case
             self._world.adopt(self._case.tables)
             referee.begin(self._case, f"carry-over with {self._case.change}")
+            referee.upset()
             driver.restart(self._case.design)
         answer = driver.ask(request, rng.random() < self._cut_chance)
         if rng.random() < (0.5 if event == "carry-over" else 0.02):
@@ -132,7 +163,8 @@ class Soak:
             self._world.turn(*PRESSING)
         self._protected, self._overridden = answer["protected"], event == "override"
         self._acted = np.array(answer["u"]) * (rng.random() if self._overridden else 1)
-        referee.promised &= not self._overridden
+        if self._overridden:
+            referee.upset()
 
     def _advance(self, u: Array, d: Array, event: str | None) -> None:
         # Where W stands in for the corners, it covers their error only for states that the sets allow.

@@ -3,42 +3,47 @@
 A fault that moves the state excuses the controller until it reports "no disturbance in W", or else until
 its observer has forgotten the fault. A start and a missed sample excuse nothing. One thing no controller
 can know is a violation that a fault causes in a missed sample. Those are left out of the true count.
+
+The model must stay trusted through one upset of any kind, unless that alone brings as many violations as
+the second promise lets a model have. A pause ends as a start does.
 """
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
 
 from benchmarks.export.driver import Message
+from benchmarks.soak.checks import Checks, Failures
 from benchmarks.soak.plants import Array, Case
 from benchmarks.soak.world import World
 
-Failures = list[tuple[str, str]]  # a kind of failure, and where a run first had it
 _ALARM = "no disturbance in W"
 _FORGOTTEN = 1e-12  # of an error in the hidden states
 _WAY_BACK = 200  # quiet steps for a known state to come back to the sets
 _FAR_MORE = 20  # times what the disturbance can do
 _LOST = 100  # missed samples in a row, after which earlier readings need not be remembered
+MOST_DEBT = 96  # violations past the allowance, at which the second promise needs the backup
+_PROBATION, _MOST_QUADRUPLINGS = 96, 4  # steps of good predictions before the model returns the first time
 
 
-class Referee:
+class Referee(Checks):
     def __init__(self, case: Case, world: World, name: str, failures: Failures | None) -> None:
-        self._world, self._failures, self._kinds, self.totals = world, failures, set[str](), Counter[str]()
-        self._run = f"{name} of seed {case.seed} ({', '.join(sorted(case.features))})".strip()
+        super().__init__(f"{name} of seed {case.seed} ({', '.join(sorted(case.features))})".strip(), failures)
+        self._world, self.totals = world, Counter[str]()
         self.certified, self._noisy = "none" not in case.features, "noise" in case.features
         settings = case.tables["controller"]
         self._alpha = alpha = Fraction(str(settings["alpha"]))
         self._loan = 2 * (settings["bound"] == "asymptotic" and alpha > 0)
         self._cap = Fraction(str(settings["alpha_max"] or 10**9)) / (alpha / 2 or 1)
         self._balance = Fraction(self._loan)  # in violations: never more than the controller's account has
-        self._t, self._last = 0, {"t": 0, "violations": 0}
+        self._last = {"t": 0, "violations": 0}
         self._true = self._due = self._unseen = 0  # violations: all, those to count next, those a fault hid
         self._excused = self._quiet = 0  # readings: that a fault still excuses, and quiet ones in credit
         self.breached = self._jumped = False
         self._wait = ""  # the event since which protection is awaited
+        self._upsets = self._measured = 0  # conditions broken, and violations that were measured
+        self._trusted, self._hand_overs, self._served = True, 0, 0  # the last: quiet readings in credit
         self.begin(case, "a start")
 
     def begin(self, case: Case, what: str) -> None:
@@ -54,12 +59,23 @@ class Referee:
         self.promised = False  # by a protected step, for the next
         self._wait_after("start")
 
+    def resume(self, case: Case) -> None:
+        """A pause is over."""
+        self.begin(case, "a pause")
+        self.upset()
+        self._excused = self._quiet = self._served = 0
+
+    def upset(self) -> None:
+        """A condition of the guarantee fails, or may."""
+        self.promised, self._upsets = False, self._upsets + 1
+
     def fault(self) -> None:
-        self.promised, self._excused = False, self._memory
+        self.upset()
+        self._excused = self._memory
 
     def arrive(self, t: int, lower: Array, measured: bool) -> None:
         """Count the true state of step t, and hold it to what the last step promised."""
-        self._t, self._violated = t, t > 0 and self._world.violates(lower)
+        self.t, self._violated = t, t > 0 and self._world.violates(lower)
         self._true += self._violated
         self._due += self._violated and (measured or not self._excused)
         self.totals.update({"steps": 1, "true violations": self._violated, "missed samples": not measured})
@@ -76,6 +92,7 @@ class Referee:
         protected, breach = answer["protected"], answer["breach"] or ""
         expect(any(world.allows(u, before) for before in befores), "the input leaves U or its rate")
         self._count(answer)
+        self._judge_trust(answer, measured)
         self.breached |= bool(breach)
         if self.certified:
             expect(protected or breach or self.hidden, "a step is silently unprotected")
@@ -97,6 +114,16 @@ class Referee:
         if self.after == "regular gaps" and self.certified:
             self.totals.update({"regular gaps: answers": 1, "regular gaps: protected answers": protected})
 
+    def judge_pause(self, answer: Message) -> None:
+        """It counts the samples that were skipped before it, and no other."""
+        self._count(answer)
+        self.breached |= bool(answer["breach"])
+        idle = answer["status"] == "paused" and not (answer["violated"] or answer["protected"])
+        self.expect(idle, "a pause is taken for a step")
+        self.expect(answer["trusted"] == self._trusted, "a pause changes the trust in the model")
+        self.expect(self._world.allows(np.array(answer["u"]), None), "the input leaves U in a pause")
+        self.expect(answer["guaranteed"] == (self.certified and not self.breached), "guaranteed is wrong")
+
     def solvent(self, steps: int = 0) -> bool:
         """Whether the account is in credit after so many more steps with no violation."""
         return self._balance + self._alpha * steps >= 0
@@ -109,39 +136,40 @@ class Referee:
             self._jumped = True
             self.totals["jumps that must be reported"] += 1
 
-    def expect(self, held: object, what: str, detail: object = "") -> None:
-        if not held and (kind := f"{what}, after {self.after}") not in self._kinds:
-            assert self._failures is not None, f"{self._run}, step {self._t}: {kind}. {detail}"
-            self._kinds.add(kind)
-            self._failures.append((kind, f"{self._run}, step {self._t}"))
-
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        """An error ends the run, and is a failure too."""
-        try:
-            yield
-        except Exception as error:
-            if self._failures is None:
-                error.add_note(f"In {self._run}, step {self._t}.")
-                raise
-            self.expect(False, f"{type(error).__name__} is raised")
-
     def _count(self, answer: Message) -> None:
         steps, counted = (answer[key] - self._last[key] for key in ("t", "violations"))
-        self.expect(answer["t"] == self._t and counted <= steps, "a sample is not counted once")
+        self.expect(answer["t"] == self.t and counted <= steps, "a sample is not counted once")
         self.expect(counted >= self._due, "a true violation is not counted")
         if (unseen := self._true - answer["violations"] - self._unseen) > 0 and self._excused:
             self._unseen += unseen
             self.totals["violations that a fault hid in a missed sample"] += unseen
         self.expect(answer["violations"] >= self._true - self._unseen, "the count is below the true one")
-        within = answer["violations"] <= self._alpha * self._t + self._loan
+        within = answer["violations"] <= self._alpha * self.t + self._loan
         self.expect(within or not answer["protected"], "a step is protected past the bound")
         self._balance = min(self._balance + self._alpha * steps, self._cap) - counted
         self._last, self._due = answer, 0
 
+    def _judge_trust(self, answer: Message, measured: bool) -> None:
+        trusted, expect = answer["trusted"], self.expect
+        self._measured += measured and answer["violated"]
+        if self._trusted and not trusted:
+            self._hand_overs += 1
+            self.totals["hand-overs to the backup"] += 1
+            if self.certified:
+                expect(self._upsets and self.breached, "the model is set aside though the conditions held")
+                expect(self._upsets != 1 or self._measured >= MOST_DEBT, "one upset sets the model aside")
+        if not trusted:
+            expect(not answer["protected"], "an untrusted step is protected")
+            expect(answer["status"] == "backup" and answer["breach"], "the backup acts silently")
+            self.totals["steps under the backup"] += 1
+        calm = measured and self._world.mood == "quiet" and self.solvent() and not self._excused
+        self._trusted, self._served = trusted, self._served + 1 if calm and not trusted else 0
+        probation = _PROBATION * 4 ** min(self._hand_overs - 1, _MOST_QUADRUPLINGS)
+        expect(self._served <= probation + self._memory, "the model never returns")
+
     def _read(self, protected: bool, breach: str) -> None:
         """A reading ends or shortens an excuse, and protection must come in the end."""
-        gap = self._t - self._readings[-1] - 1 if self._readings else 0
+        gap = self.t - self._readings[-1] - 1 if self._readings else 0
         if _ALARM in breach and self._excused:
             self.after, self._excused = "a reported fault", 0
             self._wait_after("reported fault")
@@ -149,12 +177,13 @@ class Referee:
             self._wait_after("gap")
         if _ALARM in breach or gap > _LOST:
             self._readings.clear()
-        self._readings.append(self._t)
+        self._readings.append(self.t)
         self._excused = max(self._excused - 1, 0)
-        self._quiet = self._quiet + 1 if self._world.mood == "quiet" and self.solvent() else 0
+        calm = self._world.mood == "quiet" and self.solvent() and self._trusted
+        self._quiet = self._quiet + 1 if calm else 0
         self.expect(protected or self._quiet < self.patience, "protection never comes", breach)
         self._wait = "" if protected else self._wait
-        if self._wait and self.solvent():  # a debt is no part of the wait
+        if self._wait and self.solvent() and self._trusted:  # neither a debt nor the backup is a wait
             self.totals[f"hidden states: readings waited after {self._wait}s"] += 1
 
     def _wait_after(self, event: str) -> None:

@@ -5,10 +5,10 @@ import numpy as np
 Stories = list[tuple[str, int]]  # each with its steps
 # One more, "everything", has any length. It begins with all conditions met, and later has gaps and faults.
 STORIES = [("start", 25), ("history", 25), ("vast cost", 20), ("carry-over", 60), ("kick", 80)]
-STORIES += [("long gap", 200), ("regular gaps", 200)]
+STORIES += [("long gap", 200), ("regular gaps", 200), ("pause", 60)]
 LONG = 17  # missed samples in a row
 MEASURED, COASTED, SKIPPED = range(3)
-_FAULTS = ("kick", "hidden kick", "reset", "outside D", "override", "taken back")
+_FAULTS = ("kick", "hidden kick", "reset", "outside D", "override", "taken back", "pause")
 _GAPS = (1, 1, 1, 1, 1, 2, 2, 3, 6, 30)
 
 
@@ -29,6 +29,11 @@ def draw(story: str, steps: int, rng: np.random.Generator) -> tuple[np.ndarray, 
         period = rng.choice([2, 2, 3, 5, 10, 25])
         in_gap = t % period >= period - rng.choice([1, 1, rng.integers(1, period)])
         samples[in_gap & (t > rng.choice([0, steps // 4]))] = missed[0]
+    elif story == "pause":  # some follow missed samples, and one may come before the first step
+        for at in rng.choice([0, *rng.integers(4, steps, 5)], 3):
+            samples[max(at - rng.choice([0, 0, 1, 3]), 0) : at] = missed[at]
+            events[at] = story
+        samples[list(events)] = MEASURED
     else:
         event = str(rng.choice(_FAULTS[:3], p=[0.3, 0.5, 0.2])) if story == "kick" else story
         times = {"kick": 1, "carry-over": 4}.get(story, 0)

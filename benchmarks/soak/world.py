@@ -83,6 +83,13 @@ class World:
         self.x = self._rest + steady @ u
         return u
 
+    def by_hand(self) -> Array:
+        """An input in U that an operator leaves the plant with."""
+        u = self._rng.uniform(self.U["lower"], self.U["upper"]) * self._rng.choice([0, 0.2, 1])
+        while not self.allows(u, None):
+            u *= 0.9
+        return u
+
     def shift(self, seen: float, hidden: float) -> None:
         """Move an output by `seen`, and the states that do not show in y by up to `hidden`."""
         inverse, move = np.linalg.pinv(self._C), hidden * self._rng.uniform(-1, 1, len(self.x))

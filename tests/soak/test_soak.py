@@ -64,6 +64,8 @@ class Faulty(Local):
         (lambda _: {"protected": False, "breach": "wait", "guaranteed": False}, "protection never comes"),
         (lambda _: {"breach": None}, "a jump is not reported"),
         (lambda _: {"breach": "no disturbance in W"}, "a false alarm"),
+        (lambda _: {"trusted": False}, "an untrusted step is protected"),
+        (lambda answer: {"trusted": answer["t"] < 9}, "the model is set aside though the conditions held"),
         (lambda answer: answer["no such key"], "KeyError is raised"),
     ],
 )
