@@ -18,8 +18,8 @@ UNSETTLED = (
     "settle them"
 )
 SET_ASIDE = (
-    "the model does not fit the plant, so the backup acts until it does again. Check the sensors and that "
-    "the inputs act, or fit a new model to a recent log"
+    "the model does not fit the plant or does not keep the bound, so the backup acts. Check the sensors and "
+    "that the inputs act, or fit a new model to a recent log"
 )
 HARD_IN_DOUBT = "a hard limit may have been crossed while samples were missed. Check the sensors"
 

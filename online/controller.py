@@ -140,15 +140,18 @@ class Controller:
         Nor is any sample from here to the next step, which starts afresh from its measurement. The answer
         repeats the last input, and is not to be applied.
         """
-        last, sample = self._state, None if sample is None else read_sample(sample)
-        skipped, state = samples_skipped(sample, last.sample), last.copy()
-        missed = skipped > 0 and last.status != "paused"
-        causes, state = self._monitor.skip(state, skipped, None) if missed else [], state.paused()
-        if causes:
-            state.note(causes, False, False)
-        state.sample = sample if last.sample is None else last.sample + skipped + 1
-        self._commit(state)
-        self._chosen, limits, u = None, self._chain.limits, state.prediction.u
+        state, sample = self._state, None if sample is None else read_sample(sample)
+        skipped, paused = samples_skipped(sample, state.sample), state.status == "paused"
+        if skipped >= 0 or not (paused or self._stands(state)):
+            state = state.copy()
+            causes = self._monitor.skip(state, skipped, None) if skipped > 0 and not paused else []
+            state = state.paused()
+            if causes:
+                state.note(causes, False, False)
+            state.sample = sample if state.sample is None else state.sample + skipped + 1
+            self._commit(state)
+            self._chosen = None
+        limits, u = self._chain.limits, state.prediction.u
         return answer(state, self._budget, self._unknown, limits.anchor if u is None else limits.into_U(u))
 
     def prime(self, x: ArrayLike, u: ArrayLike, known: ArrayLike | None = None) -> None:

@@ -90,7 +90,7 @@ class Compiled:
 
     def ask(self, request: Message, cut_off: bool = False) -> Message:
         sample, (before, answer) = request.get("sample"), self._last
-        if sample is None or sample != before or "pause" in request or answer["status"] == "paused":
+        if sample is None or sample != before or (answer["status"] == "paused" and "pause" not in request):
             skipped = 0 if sample is None or before is None else sample - before - 1
             answer = self._step(request, skipped + (sample is not None and sample == before))
         if "error" not in answer:

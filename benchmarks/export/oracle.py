@@ -49,7 +49,8 @@ class Checked:
     def ask(self, request: Message, cut_off: bool = False) -> Message:
         answer = self.compiled.ask(request, cut_off)
         was_paused, self._paused = self._paused, "pause" in request
-        if "sample" in request and request["sample"] == self._sample and not (was_paused or self._paused):
+        if "sample" in request and request["sample"] == self._sample and (self._paused or not was_paused):
+            self._paused = was_paused
             return answer
         assert "error" not in answer, answer
         if self._paused:

@@ -89,8 +89,8 @@ class Monitor:
             low = self._X[0] if lower is None else lower.tolist()
             high = self._X[1] if upper is None else upper.tolist()
             return not within(low, x.tolist(), high) or (len(X.h) > 0 and bool((X.H.dot(x) > X.h).any()))
-        if last.trust.since is not None:
-            return self._bounded  # a model that is set aside proves nothing
+        if last.trust.since is not None or last.trust.errors:
+            return self._bounded  # a model with evidence against it proves nothing
         if last.protected and self._budget.level(last.credit) == 0 and last.relaxation is None:
             return False  # the last input was sure to land in C
         if estimate.error is None:

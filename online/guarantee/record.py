@@ -52,6 +52,7 @@ class State:
         """The same counts, with nothing known of the plant but its last input."""
         prediction = Prediction(u=self.prediction.u)
         forgotten = replace(self, prediction=prediction, part=None, relaxation=None, history=None, bias=None)
+        forgotten.trust = replace(self.trust, been_back=False)  # the way back is no fault of the model
         if self.thermostats is not None:  # no set point is sent
             forgotten.thermostats = self.thermostats * [[nan], [1], [1]]
         return replace(forgotten, status="paused", violated=False, breach=None, protected=False, stale=False)

@@ -7,7 +7,7 @@ only once that debt is paid. So the count is bounded by what the backup can do, 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-MOST_DEBT = 96.0  # violations in a row with the inputs flat out, so that the backup could do no more
+MOST_DEBT = 96.0  # violations in a row on the way back, where the backup could do little more
 HEEDLESS = 8.0  # any other violation weighs this many
 MOST_ERRORS = 8.0  # readings that no disturbance explains
 FADING = 1 / 32  # of those for each that is explained: a good fit leaves W on 2% of the steps at most
@@ -28,7 +28,7 @@ class Sample(NamedTuple):
 
     overdrawn: bool  # with this step counted
     violated: bool
-    flat_out: bool  # whether the inputs were doing all that they could against that violation
+    returning: bool  # whether that violation is shrinking, or the inputs are flat out against it
     explained: bool | None  # by W; None if only by the estimate's error
 
 
@@ -47,7 +47,7 @@ class Trust:
 
     def after(self, t: int, sample: Sample, alpha: float, haste: float) -> "Trust":
         """The evidence after the reading of step t."""
-        overdrawn, violated, flat_out, explained = sample
+        overdrawn, violated, returning, explained = sample
         # After a breach the estimate is doubted, and explains anything. That excuse serves for strays alone.
         excused = explained is None and self.errors <= STRAY * haste
         change = -FADING if explained else 0.0 if excused else 1.0
@@ -59,7 +59,10 @@ class Trust:
             if quiet >= probation and not overdrawn:
                 return Trust(failures=self.failures, longest=longest)
             return replace(self, errors=min(errors, STRAY), quiet=quiet, lapse=lapse, longest=longest)
-        weight, been_back = 1 if flat_out and not self.been_back else HEEDLESS, self.been_back or not violated
+        weight, been_back = (
+            1 if returning and not self.been_back else HEEDLESS,
+            self.been_back or not violated,
+        )
         debt = max(self.debt + haste * violated * weight - alpha, 0.0) if overdrawn else 0.0
         if errors >= MOST_ERRORS or debt >= MOST_DEBT:
             return Trust(t, min(errors, STRAY), failures=self.failures + 1, longest=self.longest)

@@ -7,12 +7,12 @@ import re
 import numpy as np
 
 from online.design import Design
-from online.design.scales import state_scale
 from online.links.link_file import LOG_TIME, MAX_AGE, MAX_MISSED
 from online.links.plant_loops import held_state
 from online.links.plausible import plausible_ranges
 from online.links.watch import status_topic
 from online.policy.backup_design import backup_of
+from online.policy.set_points import most_offsets
 
 _ROOM = {"Room": (-20.0, 60.0), "Outside": (-60.0, 60.0)}
 
@@ -66,7 +66,8 @@ max_missed = {max_missed}            # bad samples in a row that are bridged, be
 
 # CHECK each point, and each safe value, which is written when the readings fail and when control stops.
 {write_hint}
-# For a thermostat, add set_point_of = "{state}", min and max, and a feedback point for the heat.
+# A thermostat needs min, max and a feedback point for the heat. If the artifact does not
+# name its state, add set_point_of = "{state}".
 [write]
 {write}
 
@@ -125,7 +126,7 @@ def _written(design: Design | None, protocol: str, i: int, safe: float) -> list[
     keys = []
     if design and held_state(design, name := design.plant.inputs.names[i]):
         backup = backup_of(design)
-        safe, span = float(f"{backup.aim[i]:.3g}"), state_scale(design.plant)[int(backup.state[i])]
+        safe, span = float(f"{backup.aim[i]:.3g}"), 2 * most_offsets(design.plant)[int(backup.state[i])]
         feedback = _point(protocol, f"{name}_delivered", len(plausible_ranges(design)) + i, False)
         keys = [f"min = {safe - span:.3g}", f"max = {safe + span:.3g}", f"feedback = {{ {feedback} }}"]
     return ['safe = "release"' if protocol == "bacnet" else f"safe = {safe}", *keys]

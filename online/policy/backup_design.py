@@ -26,7 +26,6 @@ _RIPPLE = 0.2  # of a response's peak: one that swings this far both ways is no 
 _BAND = 25.0  # widths of W: a proportional band of 2.5 K, for a room that is predicted to 0.1 K
 _LEAK = 1e-4  # of an integral in the test of stability, so that two on one state can pass it
 _MARGINAL = 1e-6  # of a state in a step: a slower decay is none
-_SLOW = 0.01  # and a slower growth may be a fault of the fit
 
 
 def backup_of(design: Design) -> Backup:
@@ -38,9 +37,10 @@ def derived_backup(
     design: Design, state: Array | None = None, sign: Array | None = None, gain: Array | None = None
 ) -> Backup:
     """Loops for the given states and directions, or else the model's. `gain` is one to try first."""
-    plant, given, evident = design.plant.as_read, sign is not None, evident_direction(design) != 0
+    plant, given = design.plant.as_read, sign is not None
     if state is None or sign is None:
         state, sign = pairing(design)
+    evident = bool(sign.any() and (evident_directions(design, state) == sign).all())
     own = sign * _responses(plant)[:, state.astype(int), np.arange(len(state))]
     peak = np.abs(own).max(axis=0)
     backup = _by_rule(design, state, sign, peak, 1.0 + (np.abs(own) >= peak / 2).argmax(axis=0))
@@ -57,7 +57,7 @@ def derived_backup(
             return replace(backup, gain=multiple * backup.gain)
     # No loop stabilises the model. Either the plant needs the model, or the model is wrong.
     growth = np.abs(np.linalg.eigvals(plant.A)).max()
-    doubted = backwards or growth < (1 + _SLOW if evident else 1 - _MARGINAL)
+    doubted = backwards or growth < 1 - _MARGINAL
     kept = design.thermostats is not None or ((given or evident) and doubted)
     return backup if kept else replace(backup, gain=0 * backup.gain)
 
@@ -96,22 +96,46 @@ def pairing(design: Design) -> tuple[Array, Array]:
     if design.thermostats is not None:
         state = np.where(design.thermostats.state >= 0, design.thermostats.state, state).astype(int)
     sign = np.sign(steps[:, state, inputs].sum(axis=0)) * (state >= 0)
-    if evident := evident_direction(design):
-        state[0], sign[0] = sides.any(axis=0).argmax(), evident
+    evident = evident_directions(design, state)
+    helped = ((state[:, None] == state) & (evident[:, None] == sign)).any(axis=1)  # by this input or another
+    sign = np.where((evident != 0) & ~helped, evident, sign)
     return np.where(sign, state, -1).astype(float), sign
 
 
-def evident_direction(design: Design) -> int:
-    """The direction of a lone input that has a price, against a lone bound: it is bought to keep that."""
-    sides, price = np.isfinite(design.plant.states.extent[:, : design.plant.measured]), design.cost.price
-    alone = len(price) == 1 == sides.sum() and price[0] > 0 and design.plant.inputs.extent[0, 0] >= 0
-    return (
-        0
-        if not alone or design.cost.state_price is not None or design.cost.Q.any()
-        else 1
-        if sides[0].any()
-        else -1
+def evident_directions(design: Design, state: Array) -> Array:
+    """For each input, the only direction in which it can be of use to its state, or 0.
+
+    A priced input that is alone on a state with one bound is bought to keep that. And if the model says that
+    the state sinks below its band whatever is done, and never needs lowering, then its inputs must raise it.
+    """
+    plant, cost, i = design.plant, design.cost, state.astype(int)
+    lower, upper = plant.states.extent[:, i]
+    bought = (cost.price > 0) & (sharing(state, 0 * state) == 1) & (not cost.Q.any())
+    found = (1.0 * np.isfinite(lower) - np.isfinite(upper)) * bought
+    if (rests := _rests(plant)) is not None:
+        wanted = np.where(cost.Q.diagonal()[i] > 0, cost.reference[i], np.nan)
+        preferred = np.full((2, len(i)), np.nan) if cost.preferred is None else cost.preferred[:, i]
+        (least, most), (low, high) = rests[0][:, i], rests[1][:, i]
+        raises = (high < lower) & (most < np.fmin(np.fmin(upper, preferred[1]), wanted))
+        lowers = (low > upper) & (least > np.fmax(np.fmax(lower, preferred[0]), wanted))
+        found = np.where(found, found, 1.0 * raises - lowers)
+    return found * (
+        (state >= 0) & (plant.inputs.extent[0] >= 0) & (cost.price >= 0) & (cost.state_price is None)
     )
+
+
+def _rests(plant: Plant) -> tuple[Array, Array] | None:
+    """The least and the most at which each state can rest; and the same in the worst weather for each."""
+    U, D = plant.inputs, plant.known
+    if (
+        np.abs(np.linalg.eigvals(plant.A)).max() > 1 + _MARGINAL / 2
+        or np.isinf(np.c_[U.extent, D.extent]).any()
+    ):
+        return None
+    settled = np.linalg.inv((1 + _MARGINAL) * np.eye(len(plant.A)) - plant.A)
+    usual = settled @ (plant.predict(0 * plant.c, middle(U), middle(D)) + plant.G @ middle(plant.disturbance))
+    by_u, by_d = np.abs(settled @ plant.B) @ radius(U), np.abs(settled @ plant.E) @ radius(D)
+    return usual + np.outer([-1, 1], by_u + by_d), usual + np.outer([-1, 1], by_u - by_d)
 
 
 def aims(design: Design, state: Array, sign: Array, inside: Array) -> Array:

@@ -26,35 +26,43 @@ class PILoops:
         self.aim, self._bounded = self.inward * backup.aim, np.isfinite(self.bound)
         # No aim comes nearer to the opposite bound than it lies to its own.
         self.furthest = np.maximum(opposite - np.where(self._bounded, self.aim - self.bound, 0), self.aim)
-        self.tracks = (design.cost.Q.diagonal()[state] > 0) & ~opposed(state, sign).any(axis=1)
+        by_turns = opposed(state, sign).any(axis=1)
+        self.tracks, self.yields = (
+            (design.cost.Q.diagonal()[state] > 0) & ~by_turns,
+            by_turns & (self._U[0] >= 0),
+        )
         self.two_way = (self._U[0] < 0) & (self._U[1] > 0)
         self.acts, self.start = bool(backup.gain.any()), np.clip(backup.start, *self._U)
 
     def aims(self, outlook: Outlook, margin: Array | None) -> Array:
         """Each moves with the tightest bound in sight, and inwards by any `margin` or to a reference."""
-        place, aim = (self.side, self.state), self.aim
+        place, aim, furthest = (self.side, self.state), self.aim, self.furthest
         tightest = (
             self.inward * np.array([outlook.lower[1:].max(axis=0), outlook.upper[1:].min(axis=0)])[place]
         )
         moved = np.subtract(tightest, self.bound, out=np.zeros(len(aim)), where=self._bounded)
         moved[np.isinf(moved) & self.two_way] = 0  # at neither of its limits is such an input off
         if margin is not None:
-            moved += np.minimum(margin[place], (self.furthest - aim) / 2)
-        reference = np.minimum(self.inward * outlook.reference[0, self.state], self.furthest)
+            moved += np.minimum(margin[place], (furthest - aim) / 2)
+            furthest = furthest - margin[1 - self.side, self.state]
+        reference = np.minimum(self.inward * outlook.reference[0, self.state], furthest)
         following = np.where(self._bounded, np.maximum(aim + moved, reference), reference)
         return self.inward * np.where(self.tracks, following, aim + moved)
 
     def inputs(self, y: Array | None, aims: Array, integral: Array) -> tuple[Array, Array]:
         """The inputs, and the next integral. With no reading, the integral alone acts.
 
-        That stays within U, and stands still while the input is pushed past its limit.
+        That stays within U, and stands still while the input is pushed past its limit. A heater is off where
+        its state's cooler is due, and the other way round.
         """
         if y is None:
             return integral, integral
         push = self._backup.gain * np.clip(aims - y[self.state], -1e20, 1e20)
         u = np.clip(integral + push, *self._U)
         moving = u == integral + push
-        return u, np.clip(integral + moving * push / self._backup.integral_time, *self._U)
+        integral = np.clip(integral + moving * push / self._backup.integral_time, *self._U)
+        off = self.yields & (self.inward * y[self.state] > self.furthest)
+        return np.where(off, self._U[0], u), np.where(off, self._U[0], integral)
 
     def flat_out(self, u: Array, past: NDArray[np.bool_]) -> bool:
         """Whether each input was at its helpful limit, if its state is `past` a bound: (2, measured)."""

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from online.design import Backup, Design, Thermostats
-from online.design.plant import Array
+from online.design.plant import Array, Plant
 from online.design.scales import input_scale, most_move, state_scale
 from online.policy.margin import widths
 from online.policy.pi_loops import FLAT_OUT
@@ -20,7 +20,14 @@ SWING = 2.25  # mean deviations: a sawtooth reaches 2, and a normal distribution
 MOST_DEVIATION = 2.0  # swings: a larger one counts as this
 STANDBY = 0.1  # of an input's scale: a meter that shows less may show no work
 LEAST_SWING = 0.1  # of W
+_MOST_WIDTHS = 40.0  # of W: an offset of 4 K, for a room that is predicted to 0.1 K
 FAR = 1e15  # a bound that is lifted
+
+
+def most_offsets(plant: Plant) -> Array:
+    """For each measured state. A plant that is off with no pause looks like an offset without end."""
+    scale = state_scale(plant)[: plant.measured]
+    return np.clip(_MOST_WIDTHS * widths(plant), scale / 2, 4 * scale)
 
 
 class SetPoints:
@@ -38,7 +45,10 @@ class SetPoints:
         near = FLAT_OUT * input_scale(plant)
         self._off, self._full = plant.inputs.extent[0] + near, plant.inputs.extent[1] - near
         self.working = plant.inputs.extent[0] + STANDBY * input_scale(plant)
-        self.most = state_scale(plant)[i] / 2  # of the offset, and of the swing
+        self.most, self.most_offset = (
+            state_scale(plant)[i] / 2,
+            most_offsets(plant)[i],
+        )  # the first of a swing
         move = most_move(plant.A, plant.B * input_scale(plant))[i]
         first = np.minimum(self.width + move / 2, self.most / 2)
         self._opposed = (i[:, None] == i) & (sign[:, None] != sign) & self._has
@@ -57,7 +67,7 @@ class SetPoints:
         offset = offset + np.where(np.abs(deviation) > swing, HURRIED, AVERAGING) * deviation
         swing = swing + AVERAGING * (SWING * np.abs(deviation) - swing)
         bounded = (
-            np.clip(offset, -self.most, self.most),
+            np.clip(offset, -self.most_offset, self.most_offset),
             np.clip(swing, LEAST_SWING * self.width, self.most),
         )
         return np.where(learns, [sent, *bounded], memory)
@@ -67,7 +77,7 @@ class SetPoints:
 
         A set point keeps its thermostat's cycle within the bounds, and clear of an opposing thermostat's.
         """
-        (_, offset, swing), sign, step = self.fresh if memory is None else memory, self._sign, self._step
+        (sent, offset, swing), sign, step = self.fresh if memory is None else memory, self._sign, self._step
         near, far = np.sort(sign * bounds[:, self._state].clip(-FAR, FAR), axis=0)
         least, most = near + offset + swing, far + offset - swing
         # Keep clear of an opposing thermostat's cycle. Two that cannot both be inside meet half way.
@@ -79,6 +89,8 @@ class SetPoints:
         point = np.maximum(point, _rounded(least, step, np.ceil))
         if y is not None:
             point = np.minimum(point, _rounded(sign * y[self._state] + self._lead, step, np.floor))
+        else:  # a lead can then be kept only by going no further
+            point = np.fmin(point, np.where(np.isfinite(self._lead), sign * sent, np.inf))
         low, high = _rounded(self.limits[0], step, np.ceil), _rounded(self.limits[1], step, np.floor)
         return np.where(self._has, [sign * np.clip(point, low, high), offset, swing], np.nan)
 

@@ -47,16 +47,19 @@ class Supervisor:
         outlook, trusted = request.outlook, state.trust.since is None
         excess = np.array([outlook.lower[0, : self._m] - y, y - outlook.upper[0, : self._m]])
         flat_out = earlier.u is not None and self._loops.flat_out(earlier.u, excess > 0)
+        before = None if earlier.missed else earlier.origin
+        growth = np.zeros_like(excess) if before is None else _OUTWARD * (before[: self._m] - y)
         if trusted:  # a state on its way back teaches nothing, so the model must not have foreseen the excess
             unforeseen = innovation is not None and excess + _OUTWARD * innovation <= 0
             state.margin = self._margins.steered(state.margin, np.where(unforeseen & overdrawn, excess, 0.0))
-        elif earlier.origin is not None and self._age(state) > SETTLED and not (earlier.missed or flat_out):
-            deeper = np.minimum(excess, _OUTWARD * (earlier.origin[: self._m] - y))
+        elif self._age(state) > SETTLED and not flat_out:
+            deeper = np.minimum(excess, growth)
             state.margin = self._margins.deepened(state.margin, np.maximum(deeper, LASTING * excess))
         if self._can_hand_over:
             plain = estimate.error is None or (innovation is not None and self._test.fits(innovation))
             explained = False if estimate.unexplained else plain or None
-            sample = Sample(overdrawn, state.violated, flat_out, explained)
+            returning = flat_out or bool((growth[excess > 0] < 0).all())
+            sample = Sample(overdrawn, state.violated, returning, explained)
             state.trust = state.trust.after(state.t, sample, self._alpha, self._haste)
         elif not trusted:  # the state is from a controller that had a backup
             state.trust = FULL

@@ -47,6 +47,7 @@ def _add_loops(tables: Tables, design: Design, backup: Backup) -> None:
     tables.size(BACKED=own.acts)
     tables.indices(loop_state=own.state, loop_side=own.side, loop_sign=own.sign)
     tables.indices(loop_tracks=own.tracks.astype(int), loop_two_way=own.two_way.astype(int))
+    tables.indices(loop_yields=own.yields.astype(int))
     tables.exact(loop_gain=backup.gain, loop_integral_time=backup.integral_time, loop_start=own.start)
     tables.exact(loop_usual_aim=own.aim, loop_bound=own.bound, loop_furthest=own.furthest)
     tables.exact(loop_most_margin=(own.furthest - own.aim) / 2)
@@ -61,10 +62,20 @@ def _add_set_points(tables: Tables, design: Design, backup: Backup) -> None:
     tables.exact(averaging=set_points.AVERAGING, hurried=set_points.HURRIED, lifted=set_points.FAR)
     tables.exact(deviations_a_swing=set_points.SWING, most_deviation=set_points.MOST_DEVIATION)
     if given is None:
-        names = "point_step", "point_lead", "input_working", "first_swing", "least_swing", "most_swing"
+        names: tuple[str, ...] = (
+            "point_step",
+            "point_lead",
+            "input_working",
+            "first_swing",
+            "least_swing",
+            "most_swing",
+        )
+        names += ("most_offset",)
         tables.exact(point_limits=[zeros, zeros], **dict.fromkeys(names, zeros))
         return
     own = set_points.SetPoints(design, given, backup)
     tables.exact(point_limits=own.limits, point_step=given.step, point_lead=given.lead)
     tables.exact(input_working=own.working, first_swing=np.nan_to_num(own.fresh[2]))
-    tables.exact(least_swing=set_points.LEAST_SWING * own.width, most_swing=own.most)
+    tables.exact(
+        least_swing=set_points.LEAST_SWING * own.width, most_swing=own.most, most_offset=own.most_offset
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from online.design import Backup, Design
 from online.design.plant import Array
-from online.policy.backup_design import aims, defended, derived_backup, evident_direction, pairing, sharing
+from online.policy.backup_design import aims, defended, derived_backup, evident_directions, pairing, sharing
 from precompute.fit.model import LagModel
 from precompute.fit.wishes import Wishes
 from precompute.problem import parse_problem
@@ -35,12 +35,11 @@ def backup_from_log(text: str, model: LagModel, values: Array, factor: float, wi
     design = replace(design, thermostats=problem.thermostats)
     state, sign = pairing(design)
     y, u, _ = signals.split(values)
-    if not evident_direction(design):
-        # Of a thermostat's input, any reaction tells more than a model that was fitted under that thermostat.
-        clear = np.where(wishes.prices(signals.inputs) > 0, _CLEAR, np.inf)
-        clear[np.isin(signals.inputs, list(wishes.set_point_of))] = 0
-        reaction = _reactions(y[:, state.astype(int)], u, clear) * (state >= 0)
-        sign = np.where(reaction, reaction, sign)
+    # Of a thermostat's input, any reaction tells more than a model that was fitted under that thermostat.
+    clear = np.where(wishes.prices(signals.inputs) > 0, _CLEAR, np.inf)
+    clear[np.isin(signals.inputs, list(wishes.set_point_of))] = 0
+    reaction = _reactions(y[:, state.astype(int)], u, clear) * (state >= 0)
+    sign = np.where(evident_directions(design, state) == 0, np.where(reaction, reaction, sign), sign)
     said = wishes.directions(signals.inputs)
     state, sign = np.where(said, state.clip(0), state), np.where(said, said, sign)
     _warn_of_contradictions(model, state, sign, wishes)

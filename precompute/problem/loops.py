@@ -61,6 +61,8 @@ def read_backup(table: Table, plant: Plant, thermostats: Thermostats | None) -> 
     if (numbers.get("integral_time", np.ones(1)) < 1).any():
         raise table.wrong("integral_time", "Give a number of samples, 1 or more.")
     if "raises" not in table and "lowers" not in table:
+        if "aim" in numbers:
+            raise table.wrong("aim", "Say which state each is for, with raises or lowers.")
         return StatedBackup(None, None, numbers)
     raised, lowered = _states(table, "raises", plant), _states(table, "lowers", plant)
     for j in np.flatnonzero((raised >= 0) & (lowered >= 0)):

@@ -68,3 +68,11 @@ def test_a_pause_may_come_first_and_is_a_line_of_json():
     assert (step["t"], step["violations"], step["set_point"][0] > 20) == (0, 0, True)
     assert (paused["set_point"], paused["trusted"]) == ([None], True)
     assert "neither true nor false" in wrong["error"]
+
+
+def test_a_repeated_sample_gets_its_answer_again_whether_a_pause_or_a_step():
+    controller = Controller(build(ROOM))
+    controller.step([20.2], [5], sample=0)
+    assert controller.pause(sample=30).breach == controller.pause(sample=30).breach is not None
+    step = controller.step([19], [5], sample=31)
+    assert controller.pause(sample=31)[1:] == controller.step([19], [5], sample=31)[1:] == step[1:]

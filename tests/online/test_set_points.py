@@ -37,6 +37,17 @@ def test_the_deadband_and_the_offset_are_learnt(deadband, offset):
     assert all(step.trusted for step in answers)
 
 
+@pytest.mark.parametrize("offset", [-2, 2])
+def test_an_offset_as_wide_as_the_band_is_learnt(offset):
+    true = through_thermostat(changed(HELD, states={"upper": [22]}), 0.5, offset)[2]
+    assert ((true < 20) | (true > 22)).mean() <= 0.05
+
+
+def test_a_missed_sample_takes_the_set_point_no_further():
+    controller = Controller(build(HELD | {"set_points": {"lead": [1]}}))
+    assert controller.step([17], [5]).set_point == controller.coast([5]).set_point == 18
+
+
 def test_heat_is_stored_before_the_dear_hours():
     def price(t):
         return np.where((t + np.arange(24)) % 96 >= 64, 4, 1)

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 from online import Controller
 from online.commands.cli import main
+from online.commands.describe import summary
 from online.storage.artifact import format_version, load
 from precompute import build, save
 from precompute.errors import ProblemError
@@ -69,6 +70,32 @@ def test_a_wrong_model_is_set_aside_and_both_the_band_and_the_second_promise_are
     for step in answers:
         assert 0 <= step.u[0] <= 6
         assert step.trusted or (step.status == "backup" and not step.protected and "new model" in step.breach)
+
+
+@pytest.mark.parametrize(
+    "tables", [{"states": {"upper": [24]}}, {"cost": {"price": [0], "Q": [[1]], "reference": [21]}}]
+)
+def test_an_input_that_can_only_be_of_use_one_way_is_taken_to_act_that_way(tables):
+    x = run(Controller(build(changed(ROOM, model=WRONG["sign"], sets={"method": "none"}, **tables))), 2500)[1]
+    assert ((x < 20) | (x > 24)).mean() <= 0.06
+
+
+def test_a_cooler_in_a_climate_that_is_often_cold_is_still_a_cooler():
+    tables = changed(ROOM, model=WRONG["sign"], states={"upper": [24]}, known={"upper": [30]})
+    assert summary(build(changed(tables, sets={"method": "none"})))["backup"]["gain"][0] < 0
+
+
+def test_a_slow_input_and_long_samples_do_not_make_one_kick_a_wrong_model():
+    tables = changed(ROOM, inputs={"rate": [0.5]}, model={"sample_time": 3600})
+    assert all(step.trusted for step in run(Controller(build(tables)), 200, push=lambda t: -3 * (t == 40))[0])
+
+
+def test_a_missed_sample_counts_once_a_reading_has_spoken_against_the_model():
+    controller = Controller(build(STATED))
+    controller.step([23], [5])
+    assert not controller.coast([5]).violated
+    controller.step([25], [5])
+    assert controller.coast([5]).violated
 
 
 def test_the_hand_over_makes_no_bump():
@@ -148,6 +175,13 @@ def test_a_plant_that_only_the_model_can_stabilise_is_not_handed_over():
         "disturbance": {"lower": [-0.001] * 2, "upper": [0.001] * 2},
         "cost": {"Q": [[1, 0], [0, 0]], "R": [[0.001]]},
     }
+    slow = {"model": {"A": [[1, 0.02], [0.004, 1]], "B": [[0], [0.02]]}, "cost": {"price": [1]}}
+    slow |= {
+        "states": {"lower": [-1, -np.inf]},
+        "inputs": {"lower": [0], "upper": [1]},
+        "sets": {"method": "none"},
+    }
+    assert summary(build(pendulum | slow))["backup"]["gain"] == [0]
     for tables in pendulum, pendulum | {"backup": {"raises": ["x1"]}}:
         controller, x, rng = Controller(build(tables)), np.zeros(2), np.random.default_rng(0)
         for _ in range(100):
@@ -157,10 +191,11 @@ def test_a_plant_that_only_the_model_can_stabilise_is_not_handed_over():
         assert np.abs(x).max() < 1
 
 
-def test_zones_with_heating_and_cooling_are_held_without_a_fight():
+@pytest.mark.parametrize("too_strong", [3, 10])
+def test_zones_with_heating_and_cooling_are_held_without_a_fight(too_strong):
     A, B = np.array([[0.93, 0.02], [0.02, 0.93]]), np.array([[0.3, -0.3, 0, 0], [0, 0, 0.3, -0.3]])
     tables = {
-        "model": {"A": A, "B": 3 * B, "E": [[0.05], [0.05]]},
+        "model": {"A": A, "B": too_strong * B, "E": [[0.05], [0.05]]},
         "states": {"lower": [20, 18], "upper": [24, 23]},
         "inputs": {"lower": [0] * 4, "upper": [5] * 4, "H": [[1, 0, 1, 0]], "h": [7], "rate": [2] * 4},
         "known": {"lower": [5], "upper": [35]},
@@ -175,7 +210,7 @@ def test_zones_with_heating_and_cooling_are_held_without_a_fight():
         x = A @ x + B @ inputs[-1] + 0.05 * weather
         out += ((x < [20, 18]) | (x > [24, 23])).any()
     u = np.array(inputs)
-    assert out <= 0.06 * 1500
+    assert out <= 0.06 * 1500 or too_strong == 10  # loops that are sized by such a model are too weak alone
     assert (np.minimum(u[:, ::2], u[:, 1::2]) > 0.1).mean() < 0.02
     assert (u[:, 0] + u[:, 2]).max() <= 7
     assert np.abs(np.diff(u, axis=0)).max() <= 2
@@ -265,6 +300,7 @@ def test_only_a_stated_backup_needs_version_3():
         ({"backup": {"gain": [-1]}}, "its direction"),
         ({"backup": {"integral_time": [0]}}, "1 or more"),
         ({"backup": {"raises": ["Room"], "aim": [19]}}, "Move it inside"),
+        ({"backup": {"aim": [21]}}, "with raises or lowers"),
         ({"set_points": {"step": [0.5]}}, "Give set_point_of"),
         ({"inputs": {"set_point_of": ["Room"], "lower": [-1]}}, "an input each"),
         ({"inputs": {"set_point_of": ["Room"]}, "set_points": {"upper": [19]}}, "no set point"),

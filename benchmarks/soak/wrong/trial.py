@@ -149,6 +149,8 @@ class Trial:
     def _judge_run(self, steps: int) -> None:
         if not self._sign.any():
             self._totals["runs with no backup"] += 1
+        elif (self._sign != self._site.truth.sign).any():  # such a loop can hold a bound only by running away
+            self._totals["runs whose backup has a wrong direction, or none for an input"] += 1
         elif steps >= LONG_RUN:
             alone = violations_alone(self._site, self._backup, steps)
             if alone <= _HOLDS * self._alpha * steps:

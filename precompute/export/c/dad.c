@@ -216,7 +216,7 @@ DAD_RARE dad_error dad_pause(dad_controller *controller, int32_t skipped, dad_an
     if (breach) s->in_breach = 1, s->guaranteed = 0;
     s->paused = 1;
     s->is_protected = s->has_plan = 0;
-    s->missed = 0;
+    s->missed = s->trust.been_back = 0;
     s->part = DAD_NO_PART;
     dad_clear(s);
     memset(s->ease, 0, sizeof s->ease);

@@ -13,7 +13,7 @@ static double dad_loop_aim(const dad_state *s, const dad_signals *in, int j) {
     aim = dad_loop_usual_aim[j] + (moved + dad_min(s->margin[side][i], dad_loop_most_margin[j]));
     if (dad_loop_tracks[j]) {
         const double given = dad_given(in->reference, dad_reference, 0, i, DAD_MEASURED);
-        const double reference = dad_min(dad_sided(!side, given), dad_loop_furthest[j]);
+        const double reference = dad_min(dad_sided(!side, given), dad_loop_furthest[j] - s->margin[!side][i]);
         aim = bounded ? dad_max(aim, reference) : reference;
     }
     return dad_sided(!side, aim);
@@ -25,6 +25,8 @@ static double dad_loop_input(dad_state *s, const dad_signals *in, int j) {
     const double lower = dad_U_extent[0][j], upper = dad_U_extent[1][j];
     double push, u;
     if (s->missed) return s->integral[j];
+    if (dad_loop_yields[j] && dad_sided(!dad_loop_side[j], s->x[dad_loop_state[j]]) > dad_loop_furthest[j])
+        return s->integral[j] = lower; /* the opposing input is due */
     push = dad_loop_gain[j] * dad_tame(dad_loop_aim(s, in, j) - s->x[dad_loop_state[j]]);
     u = s->integral[j] + push;
     if (lower <= u && u <= upper)

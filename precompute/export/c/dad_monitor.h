@@ -63,7 +63,8 @@ static inline int dad_aside(const dad_state *s) { return DAD_BACKED && s->trust.
 
 /* v_t. A missed sample is a violation unless it provably was not. With no signals, the promised bounds count. */
 static int dad_violates(const dad_state *s, const dad_signals *in) {
-    if (s->missed && dad_aside(s)) return DAD_BOUNDED; /* a model that is set aside proves nothing */
+    /* A model with evidence against it proves nothing. */
+    if (s->missed && (dad_aside(s) || (DAD_BACKED && s->trust.errors > 0))) return DAD_BOUNDED;
     if (s->missed && !DAD_PROMISES && s->is_protected && dad_level(s) == 0) return 0; /* it was sure to be in X */
     if (s->missed >= DAD_LOST) return DAD_BOUNDED;
     if (in && !s->missed && !in->lower.rows && !in->upper.rows) {

@@ -41,7 +41,7 @@ static void dad_learn_thermostats(dad_state *s, const double *earlier) {
         deviation = dad_clip(deviation, -dad_most_deviation * own->swing, dad_most_deviation * own->swing);
         own->offset += (fabs(deviation) > own->swing ? dad_hurried : dad_averaging) * deviation;
         own->swing += dad_averaging * (dad_deviations_a_swing * fabs(deviation) - own->swing);
-        own->offset = dad_clip(own->offset, -dad_most_swing[j], dad_most_swing[j]);
+        own->offset = dad_clip(own->offset, -dad_most_offset[j], dad_most_offset[j]);
         own->swing = dad_clip(own->swing, dad_least_swing[j], dad_most_swing[j]);
     }
 }
@@ -84,12 +84,16 @@ static double dad_set_point(const dad_state *s, const dad_signals *in, int j) {
     point = dad_max(point, dad_rounded(least + gap / 2, j, DAD_UP));
     if (!s->missed)
         point = dad_min(point, dad_rounded(dad_inwards(j, s->x[dad_point_state[j]]) + dad_point_lead[j], j, DAD_DOWN));
+    else if (dad_finite(dad_point_lead[j])) point = dad_min(point, dad_inwards(j, own->sent)); /* go no further */
     point = dad_max(point, dad_rounded(dad_point_limits[0][j], j, DAD_UP));
     return dad_inwards(j, dad_min(point, dad_rounded(dad_point_limits[1][j], j, DAD_DOWN)));
 }
 
 /* Choose them for the input that the state has just taken. */
 static void dad_choose_set_points(dad_state *s, const dad_signals *in) {
-    DAD_EACH(j, DAD_INPUTS) if (!(s->thermostat[j].swing > 0)) s->thermostat[j].swing = dad_first_swing[j];
+    DAD_EACH(j, DAD_INPUTS) if (dad_point_state[j] >= 0 && !(s->thermostat[j].swing > 0)) {
+        s->thermostat[j].swing = dad_first_swing[j];
+        s->thermostat[j].sent = dad_inwards(j, dad_lifted);
+    }
     DAD_EACH(j, DAD_INPUTS) if (dad_point_state[j] >= 0) s->thermostat[j].sent = dad_set_point(s, in, j);
 }

@@ -14,17 +14,22 @@ static inline void dad_recall(const dad_state *s, dad_past *past) {
     past->has_input = s->has_input;
 }
 
+/* How far a state has moved towards one side since the last reading, if that was a step ago. */
+static double dad_growth(const dad_state *s, const dad_past *past, int side, int state) {
+    return past->was_read ? dad_sided(side, s->x[state] - past->y[state]) : 0;
+}
+
 static void dad_move_margins(dad_state *s, const dad_signals *in, const dad_past *past, const dad_reading *reading,
-                             const dad_evidence *e) {
-    if (dad_aside(s) && !(past->was_read && dad_age(s) > dad_settling && !e->flat_out)) return;
+                             int flat_out) {
+    if (dad_aside(s) && (flat_out || dad_age(s) <= dad_settling)) return;
     s->has_margin = 0;
     DAD_EACH(side, 2) DAD_EACH(i, DAD_MEASURED) {
         const double excess = dad_excess(s, in, side, i);
         double margin = s->margin[side][i];
-        if (dad_aside(s)) margin = dad_deepened(margin, i, excess, dad_sided(side, s->x[i] - past->y[i]));
+        if (dad_aside(s)) margin = dad_deepened(margin, i, excess, dad_growth(s, past, side, i));
         else { /* a state on its way back teaches nothing, so the model must not have foreseen the excess */
             const int unforeseen = reading->was_predicted && excess <= dad_sided(side, reading->innovation[i]);
-            margin = dad_steered(margin, i, unforeseen && e->overdrawn ? excess : 0);
+            margin = dad_steered(margin, i, unforeseen && dad_overdrawn(s) ? excess : 0);
         }
         s->margin[side][i] = dad_clip(margin, 0, dad_most_margin[i]);
         s->has_margin |= margin > 0;
@@ -33,13 +38,15 @@ static void dad_move_margins(dad_state *s, const dad_signals *in, const dad_past
 
 DAD_RARE static void dad_judge_model(dad_state *s, const dad_signals *in, const dad_past *past,
                                      const dad_reading *reading, int violated) {
-    const int was_aside = dad_aside(s);
+    const int was_aside = dad_aside(s), flat_out = DAD_BACKED && past->has_input && dad_flat_out(s, in, past->u);
     dad_evidence e;
     e.overdrawn = dad_overdrawn(s);
     e.violated = violated;
-    e.flat_out = DAD_BACKED && past->has_input && dad_flat_out(s, in, past->u);
-    dad_move_margins(s, in, past, reading, &e);
+    dad_move_margins(s, in, past, reading, flat_out);
     if (!DAD_BACKED) return;
+    e.returning = 1;
+    DAD_EACH(side, 2 * !flat_out) DAD_EACH(i, DAD_MEASURED)
+        if (dad_excess(s, in, side, i) > 0 && dad_growth(s, past, side, i) >= 0) e.returning = 0;
     e.verdict = reading->verdict;
     if (e.verdict == DAD_BY_THE_ERROR && reading->was_predicted && dad_fits(reading->innovation)) e.verdict = DAD_BY_W;
     dad_weigh(&s->trust, s->t, &e);

@@ -4,7 +4,7 @@
 /* What a reading says of the model. */
 typedef struct {
     int overdrawn, violated;
-    int flat_out; /* whether the inputs were doing all that they could against that violation */
+    int returning; /* whether that violation is shrinking, or the inputs are flat out against it */
     enum dad_verdict verdict;
 } dad_evidence;
 
@@ -31,7 +31,7 @@ static void dad_weigh(dad_trust *trust, int64_t t, const dad_evidence *e) {
     /* After a breach the estimate is doubted, and explains anything. That excuse serves for strays alone. */
     const int excused = e->verdict == DAD_BY_THE_ERROR && trust->errors <= dad_stray * dad_haste;
     const double change = e->verdict == DAD_BY_W ? -dad_error_fading : excused ? 0 : 1;
-    const double weight = !e->violated ? 0 : e->flat_out && !trust->been_back ? 1 : dad_heedless;
+    const double weight = !e->violated ? 0 : e->returning && !trust->been_back ? 1 : dad_heedless;
     trust->errors = dad_max(trust->errors + dad_haste * change, 0);
     if (trust->aside) {
         trust->quiet = trust->errors <= dad_stray ? trust->quiet + 1 : 0;
