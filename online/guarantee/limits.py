@@ -23,8 +23,8 @@ class InputLimits:
 
     def __init__(self, plant: Plant, auxiliaries: int) -> None:
         self._plant, U, unit = plant, plant.inputs, input_scale(plant)
-        self.extent = np.clip([U.lower, U.upper], -_LARGEST, _LARGEST)
-        self._bounds, self._general = (self.extent[0].tolist(), self.extent[1].tolist()), len(U.h) > 0
+        self._finite = np.clip([U.lower, U.upper], -_LARGEST, _LARGEST)
+        self._bounds, self._general = (self._finite[0].tolist(), self._finite[1].tolist()), len(U.h) > 0
         self._accepted = U.h - U_MARGIN / 2 * np.abs(U.H) @ unit
         F, f = U.rows
         scale, general = np.abs(F) @ unit, np.arange(len(f)) >= len(f) - len(U.h)
@@ -73,7 +73,7 @@ class InputLimits:
         return x[self._plant.previous :][: len(self.anchor)]
 
     def _within_rate(self, last: Array) -> tuple[Array, Array]:
-        (lower, upper), rate = self.extent, self._plant.rate
+        (lower, upper), rate = self._finite, self._plant.rate
         assert rate is not None
         most = np.maximum(rate * (1 - _RATE_MARGIN) - _ULPS * np.abs(last), 0)
         return np.minimum(np.maximum(lower, last - most), upper), np.maximum(

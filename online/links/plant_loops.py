@@ -8,7 +8,8 @@ import numpy as np
 from online.design import Design, Thermostats
 from online.links.points import HOLD, RELEASE, Output
 from online.links.table import Table
-from online.policy.backup_design import backup_of, pairing
+from online.policy.backup_design import backup_of
+from online.policy.directions import pairing
 
 
 def held_state(design: Design, name: str) -> str | None:

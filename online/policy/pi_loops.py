@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from online.design import Backup, Design
 from online.design.plant import Array
 from online.design.scales import input_scale
-from online.policy.backup_design import defended, opposed
+from online.policy.directions import defended, opposed
 from online.policy.situation import Outlook
 
 FLAT_OUT = 0.02  # of an input's scale: this near its limit, it has no more to give

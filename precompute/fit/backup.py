@@ -7,7 +7,8 @@ import numpy as np
 
 from online.design import Backup, Design
 from online.design.plant import Array
-from online.policy.backup_design import aims, defended, derived_backup, evident_directions, pairing, sharing
+from online.policy.backup_design import aims, derived_backup
+from online.policy.directions import defended, evident_directions, pairing, sharing
 from precompute.fit.model import LagModel
 from precompute.fit.wishes import Wishes
 from precompute.problem import parse_problem

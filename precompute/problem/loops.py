@@ -8,7 +8,8 @@ import numpy as np
 
 from online.design import Design, Thermostats
 from online.design.plant import Array, Plant
-from online.policy.backup_design import derived_backup, pairing
+from online.policy.backup_design import derived_backup
+from online.policy.directions import pairing
 from precompute.problem.table import Table
 
 logger = logging.getLogger(__name__)
