@@ -29,6 +29,7 @@ class Sample(NamedTuple):
     overdrawn: bool  # with this step counted
     violated: bool
     returning: bool  # whether that violation is shrinking, or the inputs are flat out against it
+    certified: bool  # whether the inputs came through the sets, which then lead back by themselves
     explained: bool | None  # by W; None if only by the estimate's error
 
 
@@ -47,7 +48,7 @@ class Trust:
 
     def after(self, t: int, sample: Sample, alpha: float, haste: float) -> "Trust":
         """The evidence after the reading of step t."""
-        overdrawn, violated, returning, explained = sample
+        overdrawn, violated, returning, certified, explained = sample
         # After a breach the estimate is doubted, and explains anything. That excuse serves for strays alone.
         excused = explained is None and self.errors <= STRAY * haste
         change = -FADING if explained else 0.0 if excused else 1.0
@@ -59,10 +60,8 @@ class Trust:
             if quiet >= probation and not overdrawn:
                 return Trust(failures=self.failures, longest=longest)
             return replace(self, errors=min(errors, STRAY), quiet=quiet, lapse=lapse, longest=longest)
-        weight, been_back = (
-            1 if returning and not self.been_back else HEEDLESS,
-            self.been_back or not violated,
-        )
+        patient = (returning and not self.been_back) or (certified and explained is not False)
+        weight, been_back = 1 if patient else HEEDLESS, self.been_back or not violated
         debt = max(self.debt + haste * violated * weight - alpha, 0.0) if overdrawn else 0.0
         if errors >= MOST_ERRORS or debt >= MOST_DEBT:
             return Trust(t, min(errors, STRAY), failures=self.failures + 1, longest=self.longest)

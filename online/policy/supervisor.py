@@ -33,6 +33,7 @@ class Supervisor:
         self._loops, self._margins = PILoops(design, backup), Margins(plant, self._alpha)
         self._set_points = design.thermostats and SetPoints(design, design.thermostats, backup)
         self._test, self._haste = DisturbanceTest(plant), haste(plant.sample_time)
+        self._certified = design.sets is not None and design.thermostats is None
         self._can_hand_over = has_users_backup or self._loops.acts
 
     def judge(self, state: State, last: State, estimate: Estimate, request: Request, overdrawn: bool) -> None:
@@ -59,7 +60,7 @@ class Supervisor:
             plain = estimate.error is None or (innovation is not None and self._test.fits(innovation))
             explained = False if estimate.unexplained else plain or None
             returning = flat_out or bool((growth[excess > 0] < 0).all())
-            sample = Sample(overdrawn, state.violated, returning, explained)
+            sample = Sample(overdrawn, state.violated, returning, self._certified, explained)
             state.trust = state.trust.after(state.t, sample, self._alpha, self._haste)
         elif not trusted:  # the state is from a controller that had a backup
             state.trust = FULL

@@ -31,7 +31,10 @@ static void dad_weigh(dad_trust *trust, int64_t t, const dad_evidence *e) {
     /* After a breach the estimate is doubted, and explains anything. That excuse serves for strays alone. */
     const int excused = e->verdict == DAD_BY_THE_ERROR && trust->errors <= dad_stray * dad_haste;
     const double change = e->verdict == DAD_BY_W ? -dad_error_fading : excused ? 0 : 1;
-    const double weight = !e->violated ? 0 : e->returning && !trust->been_back ? 1 : dad_heedless;
+    /* Inputs that come through the sets lead back by themselves, as long as the readings are explained. */
+    const int patient = (e->returning && !trust->been_back) ||
+                        (DAD_TOP && !DAD_THERMOSTATS && e->verdict != DAD_BY_NOTHING);
+    const double weight = !e->violated ? 0 : patient ? 1 : dad_heedless;
     trust->errors = dad_max(trust->errors + dad_haste * change, 0);
     if (trust->aside) {
         trust->quiet = trust->errors <= dad_stray ? trust->quiet + 1 : 0;
