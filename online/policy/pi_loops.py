@@ -52,8 +52,8 @@ class PILoops:
     def inputs(self, y: Array | None, aims: Array, integral: Array) -> tuple[Array, Array]:
         """The inputs, and the next integral. With no reading, the integral alone acts.
 
-        That stays within U, and stands still while the input is pushed past its limit. A heater is off where
-        its state's cooler is due, and the other way round.
+        That stays within U, and stands still while the input is pushed past its limit. A heater that has
+        a cooler is off in the upper half of the band, and the cooler in the lower.
         """
         if y is None:
             return integral, integral
@@ -61,7 +61,7 @@ class PILoops:
         u = np.clip(integral + push, *self._U)
         moving = u == integral + push
         integral = np.clip(integral + moving * push / self._backup.integral_time, *self._U)
-        off = self.yields & (self.inward * y[self.state] > self.furthest)
+        off = self.yields & (self.inward * y[self.state] > (self.aim + self.furthest) / 2)
         return np.where(off, self._U[0], u), np.where(off, self._U[0], integral)
 
     def flat_out(self, u: Array, past: NDArray[np.bool_]) -> bool:

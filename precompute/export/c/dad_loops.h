@@ -25,8 +25,9 @@ static double dad_loop_input(dad_state *s, const dad_signals *in, int j) {
     const double lower = dad_U_extent[0][j], upper = dad_U_extent[1][j];
     double push, u;
     if (s->missed) return s->integral[j];
-    if (dad_loop_yields[j] && dad_sided(!dad_loop_side[j], s->x[dad_loop_state[j]]) > dad_loop_furthest[j])
-        return s->integral[j] = lower; /* the opposing input is due */
+    if (dad_loop_yields[j] &&
+        dad_sided(!dad_loop_side[j], s->x[dad_loop_state[j]]) > (dad_loop_usual_aim[j] + dad_loop_furthest[j]) / 2)
+        return s->integral[j] = lower; /* this half of the band is the opposing input's */
     push = dad_loop_gain[j] * dad_tame(dad_loop_aim(s, in, j) - s->x[dad_loop_state[j]]);
     u = s->integral[j] + push;
     if (lower <= u && u <= upper)
