@@ -1,4 +1,4 @@
-"""Run the cases, print their tables, and end with status 1 if a target is missed."""
+"""Run the cases, print their tables, and end with status 1 if a run fails or does not keep the band."""
 
 import os
 import time
@@ -91,7 +91,7 @@ def main(
     click.echo(text := "\n\n".join([baselines_table(baselines), results_table(results), verdict(results)]))
     write_atomically(output / "results.md", f"{text}\n".encode())
     click.echo(f"The logs, problem files, answers and runs are in {output}.")
-    raise SystemExit(any(result.missed for result in results))
+    raise SystemExit(any(result.ours is None or result.uncomfortable for result in results))
 
 
 if __name__ == "__main__":

@@ -94,9 +94,11 @@ class SetPoints:
         low, high = _rounded(self.limits[0], step, np.ceil), _rounded(self.limits[1], step, np.floor)
         return np.where(self._has, [sign * np.clip(point, low, high), offset, swing], np.nan)
 
-    def wanted(self, u: Array, expected: Array, bounds: Array) -> Array:
-        """Under the model: what the plan expects, unless it leaves the input off."""
-        return np.where(u > self._off, expected[self._state], self.drifting(expected, bounds))
+    def wanted(self, u: Array, expected: Array, bounds: Array, preferred: Array) -> Array:
+        """Under the model: what the plan expects, up to any `preferred` bound, unless the input is off."""
+        most = self._sign * preferred[(self._sign > 0).astype(int), self._state]
+        stored = self._sign * np.minimum(self._sign * expected[self._state], most)
+        return np.where(u > self._off, stored, self.drifting(expected, bounds))
 
     def drifting(self, expected: Array, bounds: Array) -> Array:
         """The bound, so that the thermostat does not hold up a state that is only drifting. Or far behind."""

@@ -92,7 +92,8 @@ class Supervisor:
             outlook = drawn_in(outlook, slice(1, 2), *state.margin)
         bounds = np.array([outlook.lower[1], outlook.upper[1]])
         if state.trust.since is None:
-            wanted = self._set_points.wanted(prediction.u, prediction.x, bounds)
+            preferred = np.array([outlook.preferred_lower[1], outlook.preferred_upper[1]])
+            wanted = self._set_points.wanted(prediction.u, prediction.x, bounds, preferred)
         else:
             wanted = self._loops.aims(request.outlook, state.margin)
             wanted = np.where(np.isfinite(wanted), wanted, self._set_points.drifting(prediction.x, bounds))

@@ -131,6 +131,8 @@ def test_the_set_points_of_a_heater_and_a_cooler_agree(limits, tmp_path):
     tables = changed(
         ROOM, model={"B": [[0.2, -0.2]]}, states={"upper": [23]}, inputs=inputs, cost={"price": [1, 1]}
     )
+    if not limits:  # heat is worth storing, up to a preferred bound
+        tables = changed(tables, states={"preferred_upper": [21.5]}, cost={"price": [-0.01, 1]})
     design = build(tables | {"set_points": limits})
     answers = checked_run(design, tmp_path, 400, plant, flags=SANITISED if limits else QUICK)
     assert turns(answers)[0]

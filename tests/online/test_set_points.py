@@ -90,3 +90,8 @@ def test_a_heater_and_a_cooler_never_fight_and_a_plain_input_has_no_set_point(x,
     heat, cool, fan = Controller(build(tables)).step([x], [5], price=price).set_point
     assert 20 < heat < cool < 24
     assert np.isnan(fan)
+
+
+def test_a_set_point_stops_at_a_preferred_bound_whatever_the_policy():
+    design = build(changed(HELD, states={"preferred_upper": [22]}))
+    assert Controller(design, policy=lambda s: [6]).step([22], [5]).set_point == 22

@@ -57,14 +57,20 @@ static double dad_least_point(const dad_state *s, const dad_signals *in, int j) 
     return dad_edge(s, in, j, 0) + s->thermostat[j].offset + s->thermostat[j].swing;
 }
 
-/* The backup's aim, or what the plan expects. If the input is to be off: the bound, so that the thermostat does not
- * hold up a state that is only drifting, or else far behind. */
+/* The backup's aim, or what the plan expects, up to any preferred bound. If the input is to be off: the bound, so
+ * that the thermostat does not hold up a state that is only drifting, or else far behind. */
 static double dad_wanted(const dad_state *s, const dad_signals *in, int j) {
     const double expected = dad_inwards(j, s->predicted[dad_point_state[j]]), edge = dad_edge(s, in, j, 0);
     if (dad_aside(s)) {
         const double aim = dad_loop_aim(s, in, j);
         if (dad_finite(aim)) return dad_inwards(j, aim);
-    } else if (s->u[j] > dad_input_off[j]) return expected;
+    } else if (s->u[j] > dad_input_off[j]) {
+        const int side = !dad_cools(j), i = dad_point_state[j];
+        const dad_forecast given = side ? in->preferred_upper : in->preferred_lower;
+        if (!DAD_PREFERRED) return expected;
+        return dad_min(expected, given.rows ? dad_sided(side, dad_row_at(given, 1, DAD_MEASURED)[i])
+                                            : dad_preferred[side][DAD_PREFERRED ? i : 0]);
+    }
     return fabs(edge) < dad_lifted ? edge : expected - 4 * dad_most_swing[j];
 }
 
