@@ -60,7 +60,7 @@ class Trust:
             if quiet >= probation and not overdrawn:
                 return Trust(failures=self.failures, longest=longest)
             return replace(self, errors=min(errors, STRAY), quiet=quiet, lapse=lapse, longest=longest)
-        patient = (returning and not self.been_back) or (certified and explained is not False)
+        patient = (returning and not self.been_back) or (certified and explained)
         weight, been_back = 1 if patient else HEEDLESS, self.been_back or not violated
         debt = max(self.debt + haste * violated * weight - alpha, 0.0) if overdrawn else 0.0
         if errors >= MOST_ERRORS or debt >= MOST_DEBT:

@@ -33,7 +33,7 @@ static void dad_weigh(dad_trust *trust, int64_t t, const dad_evidence *e) {
     const double change = e->verdict == DAD_BY_W ? -dad_error_fading : excused ? 0 : 1;
     /* Inputs that come through the sets lead back by themselves, as long as the readings are explained. */
     const int patient = (e->returning && !trust->been_back) ||
-                        (DAD_TOP && !DAD_THERMOSTATS && e->verdict != DAD_BY_NOTHING);
+                        (DAD_TOP && !DAD_THERMOSTATS && e->verdict == DAD_BY_W);
     const double weight = !e->violated ? 0 : patient ? 1 : dad_heedless;
     trust->errors = dad_max(trust->errors + dad_haste * change, 0);
     if (trust->aside) {
