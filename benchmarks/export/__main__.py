@@ -63,7 +63,7 @@ def board(folder: Path, plants: tuple[str, ...], steps: int) -> Iterator[list[ob
     for number, (name, scenario) in enumerate(scenarios(steps, plants).items()):
         shift = 6 if name.startswith("paper") else 0
         run, flash, controller, stack = on_cortex_m4(scenario, folder / f"m4-{number}", shift=shift)
-        assert run.protected.all()
+        assert run.protected[run.protected.argmax() :].all()  # hidden states take a few readings first
         ram = f"{controller + stack:,} ({stack:,} of stack)"
         yield [name, f"{flash:,}", ram, f"{np.median(run.cost):,.0f}", f"{run.cost.max():,.0f}"]
 

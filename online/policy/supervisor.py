@@ -38,13 +38,14 @@ class Supervisor:
 
     def judge(self, state: State, last: State, estimate: Estimate, request: Request, overdrawn: bool) -> None:
         """Learn from the sample that `state` has just counted."""
-        y, earlier, innovation = request.y, last.prediction, estimate.innovation
-        if y is None:
+        if (y := request.y) is None:
             return
+        earlier = last.prediction
         if self._set_points and state.t == last.t + 1 and not earlier.missed:
             state.thermostats = self._set_points.learnt(state.thermostats, y, earlier.origin, state.before)
-        if not (overdrawn or estimate.unexplained or state.margin is not None or state.trust != FULL):
+        if state.trust is FULL and state.margin is None and not (overdrawn or estimate.unexplained):
             return
+        innovation = estimate.innovation
         outlook, trusted = request.outlook, state.trust.since is None
         excess = np.array([outlook.lower[0, : self._m] - y, y - outlook.upper[0, : self._m]])
         flat_out = earlier.u is not None and self._loops.flat_out(earlier.u, excess > 0)
@@ -61,7 +62,8 @@ class Supervisor:
             explained = False if estimate.unexplained else plain or None
             returning = flat_out or bool((growth[excess > 0] < 0).all())
             sample = Sample(overdrawn, state.violated, returning, self._certified, explained)
-            state.trust = state.trust.after(state.t, sample, self._alpha, self._haste)
+            trust = state.trust.after(state.t, sample, self._alpha, self._haste)
+            state.trust = FULL if trust == FULL else trust
         elif not trusted:  # the state is from a controller that had a backup
             state.trust = FULL
         if trusted != (state.trust.since is None):
