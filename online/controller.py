@@ -72,7 +72,9 @@ class Controller:
         self._tightener = Tightener(design, self._estimator, tube_for(design, self._estimator))
         self._reader = RequestReader(design)
         self._runner = PolicyRunner(design, self._chain, budget, policy, estimator, backup)
-        self._supervisor = Supervisor(design, self._chain, backup is not None)
+        self._supervisor = Supervisor(
+            design, self._runner.projector, self._estimator.test, backup is not None
+        )
         self._unknown = np.full(plant.measured, np.nan), np.full(plant.inputs.size, np.nan)
         self._runner.warm(self._reader.usual, budget.start)
         self.foresight = self._reader.foresight  # how many rows of `lower` and `upper` a step can use

@@ -24,8 +24,8 @@ class Fallback:
     """The `Proposer` of one step after another. Each begins with `begin` and ends with `report`."""
 
     def __init__(self, chain: Chain) -> None:
-        self._anchor, self._projector = chain.limits.anchor, Projector(chain)
-        self._recovery = Recovery(chain, self._projector)
+        self._anchor, self.projector = chain.limits.anchor, Projector(chain)
+        self._recovery = Recovery(chain, self.projector)
         self._clipping = MARGIN * input_scale(chain.plant)  # more than a solver's tolerance explains
         self._last_trouble: type | None = None
         self._recovering = False
@@ -41,7 +41,7 @@ class Fallback:
 
     def proposal(self, admissible: Admissible) -> Proposal | None:
         if self._solves and self._recovering:  # a solver takes longest to find that there is no answer
-            if self._projector.any_near(admissible, self._held) is None:
+            if self.projector.any_near(admissible, self._held) is None:
                 return None
             self._recovering = False
         if self._answer is None or self._solves:
@@ -56,7 +56,7 @@ class Fallback:
             if at_most(abs(u - answer.u), self._clipping):
                 return Proposal(u, answer.witness, answer.plan, answer.trouble)
             moved = Proposal(u, answer.witness)
-        moved = moved or self._projector.project(admissible, answer.u, not (answer.trouble or self._solves))
+        moved = moved or self.projector.project(admissible, answer.u, not (answer.trouble or self._solves))
         unsolved = UnsolvedError("The solver's input was not admissible.") if self._solves else None
         return moved and Proposal(moved.u, moved.witness, None, answer.trouble or unsolved)
 

@@ -51,6 +51,7 @@ class PolicyRunner:
         self._default_box = lru_cache(maxsize=_BOXES)(lambda credit: box(budget.confidence(credit)))
         self._learned = learned_estimator(design)
         self._chain, self._fallback, self._offset = chain, Fallback(chain), OffsetEstimator(design)
+        self.projector = self._fallback.projector
         self._solves = policy is None  # its inputs are meant to be admissible, and it can be asked twice
         self._has_backup = design.sets is None
         self._own: list[AffinePolicy | BackupPolicy] = []

@@ -12,6 +12,7 @@ import numpy as np
 from online.design import Backup, Design, Thermostats
 from online.design.plant import Array, Plant
 from online.design.scales import input_scale, most_move, state_scale
+from online.policy.directions import opposed
 from online.policy.margin import widths
 from online.policy.pi_loops import FLAT_OUT
 
@@ -45,13 +46,11 @@ class SetPoints:
         near = FLAT_OUT * input_scale(plant)
         self._off, self._full = plant.inputs.extent[0] + near, plant.inputs.extent[1] - near
         self.working = plant.inputs.extent[0] + STANDBY * input_scale(plant)
-        self.most, self.most_offset = (
-            state_scale(plant)[i] / 2,
-            most_offsets(plant)[i],
-        )  # the first of a swing
+        self.most = state_scale(plant)[i] / 2  # of a swing
+        self.most_offset = most_offsets(plant)[i]
         move = most_move(plant.A, plant.B * input_scale(plant))[i]
         first = np.minimum(self.width + move / 2, self.most / 2)
-        self._opposed = (i[:, None] == i) & (sign[:, None] != sign) & self._has
+        self._opposed = opposed(i, sign) & self._has
         self.fresh = np.where(self._has, [np.nan * sign, 0 * sign, first], np.nan)
 
     def learnt(self, memory: Array | None, y: Array, earlier: Array | None, u: Array | None) -> Array | None:

@@ -6,7 +6,6 @@ from online.arguments import Request
 from online.design import Design
 from online.design.plant import Array
 from online.guarantee.admissible import Admissible
-from online.guarantee.chain import Chain
 from online.guarantee.disturbance import DisturbanceTest
 from online.guarantee.estimate import Estimate
 from online.guarantee.record import State
@@ -27,12 +26,14 @@ _OUTWARD = np.array([[1.0], [-1.0]])  # of a fall, for the lower bounds and for 
 class Supervisor:
     """It keeps nothing itself: each method brings its part of a state up to date."""
 
-    def __init__(self, design: Design, chain: Chain, has_users_backup: bool) -> None:
+    def __init__(
+        self, design: Design, projector: Projector, test: DisturbanceTest, has_users_backup: bool
+    ) -> None:
         plant, backup = design.plant.as_read, backup_of(design)
-        self._m, self._alpha, self._projector = plant.measured, design.settings.alpha, Projector(chain)
+        self._m, self._alpha, self._projector = plant.measured, design.settings.alpha, projector
         self._loops, self._margins = PILoops(design, backup), Margins(plant, self._alpha)
         self._set_points = design.thermostats and SetPoints(design, design.thermostats, backup)
-        self._test, self._haste = DisturbanceTest(plant), haste(plant.sample_time)
+        self._test, self._haste = test, haste(plant.sample_time)
         self._certified = design.sets is not None and design.thermostats is None
         self._can_hand_over = has_users_backup or self._loops.acts
 

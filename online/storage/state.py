@@ -251,7 +251,7 @@ def _stored(content: dict[str, Any]) -> State:
         episode=content["spell"],
         before=array(content.get("before")),
         stale=bool(content.get("stale")),
-        trust=Trust(**content.get("trust", {})),
+        trust=Trust(**content["trust"]) if "trust" in content else FULL,
         **learnt,
         **{key: content[key] for key in _ANSWER + _TOTALS},
     )

@@ -17,9 +17,7 @@ logger = logging.getLogger(__name__)
 
 _SHARE = 0.5  # of the input's spread over the state's: under on/off control, about half the critical gain
 _INTEGRAL_TIME, _LEAST_INTEGRAL_TIME = 32.0, 8.0  # rows of the log, and steps
-_SPREADS = (
-    2.0  # standard deviations of the state, by which a loop aims inside its bound, unless the model asks less
-)
+_SPREADS = 2.0  # standard deviations by which a loop aims inside its bound, unless the model asks less
 _CLEAR = 2.0  # standard errors
 _STANDBY = 0.05  # of an input's range: with less, it does no work
 _STEPS = 64  # of a response, over which its direction is judged
@@ -48,10 +46,8 @@ def backup_from_log(text: str, model: LagModel, values: Array, factor: float, wi
     y, u, _ = signals.split(values[np.isfinite(values).all(axis=1)])
     y, use, (least, most) = y[:, state.astype(int)], u - u.min(axis=0), plant.inputs.extent
     use *= use > _STANDBY * np.where(np.isfinite(most - least), most - least, use.max(axis=0))
-    worked, use = (
-        use.any(axis=0),
-        np.where(use.any(axis=0), use, 1.0),
-    )  # the state counts while its input works
+    worked = use.any(axis=0)
+    use = np.where(worked, use, 1.0)  # the state counts while its input works
     usual = np.average(y, axis=0, weights=use)
     spread = np.sqrt(np.average((y - usual) ** 2, axis=0, weights=use))
     derived, measured = derived_backup(design, state, sign), worked & (spread > 0)
